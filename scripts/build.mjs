@@ -9,18 +9,18 @@ import { bundlePage } from "./build/page.mjs";
 rmSync(join(root, "dist"), { recursive: true, force: true });
 
 const results = await Promise.all([
-  bundle("env-vault", "src/client/cli/bin.ts", { banner: { js: "#!/usr/bin/env node" } }),
-  bundle("compile", "src/client/cli/compile.ts"),
-  bundle("main", "src/client/cli/main.ts"),
+  bundle("env-vault", "src/client/cli/start/bin.ts", { banner: { js: "#!/usr/bin/env node" } }),
+  bundle("compile", "src/client/cli/start/compile.ts"),
+  bundle("main", "src/client/cli/start/main.ts"),
   bundle("cli", "src/client/cli/program.ts"),
-  bundle("run", "src/client/cli/run/index.ts"),
+  bundle("run", "src/client/cli/start/quick-run.ts"),
   bundle("index", "src/client/index.ts"),
   bundle("daemon", "src/daemon/main.ts"),
-  bundle("wrap-key", "src/daemon/wrap-main.ts"),
-  bundle("keychain", "src/client/keychain-main.ts"),
+  bundle("wrap-key", "src/daemon/hardening/wrap-main.ts"),
+  bundle("keychain", "src/client/unlocking/keychain-main.ts"),
   bundle("age", "age-encryption"),
   bundle("clipboard", "src/client/clipboard/main.ts"),
-  bundle("ui", "src/client/ui/main.ts"),
+  bundle("ui", "src/client/web/main.ts"),
   bundlePage(),
   bundle("mcp", "src/client/mcp/main.ts"),
 ]);

@@ -10,8 +10,8 @@ const { version } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
 const SEPARATE = {
   "age-encryption": "age",
   "src/client/cli/program.js": "cli",
-  "src/client/cli/run/index.js": "run",
-  "src/client/ui/main.js": "ui",
+  "src/client/cli/start/quick-run.js": "run",
+  "src/client/web/main.js": "ui",
   "src/client/mcp/main.js": "mcp",
 };
 

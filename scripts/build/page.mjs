@@ -5,7 +5,7 @@ import { root } from "./bundle.mjs";
 export function bundlePage() {
   return build({
     absWorkingDir: root,
-    entryPoints: ["index.html", "icon.svg", "main.tsx", "main.css"].map((name) => `src/client/ui/page/${name}`),
+    entryPoints: ["index.html", "icon.svg", "main.tsx", "main.css"].map((name) => `src/client/web/page/${name}`),
     outdir: "dist/page",
     loader: { ".html": "copy", ".svg": "copy" },
     bundle: true,

@@ -9,7 +9,7 @@ fetch_node() {
 # More than the main flow runs, because the daemon and the short path of `get` and `run` use private parts of Node.
 step_other_nodes() {
   local version file files=(test/e2e/{main-flow,memory,hardening,quick-path,cli/run}.test.ts)
-  files+=(test/daemon/*.test.ts test/client/cli/bare-line.test.ts)
+  files+=(test/daemon/*.test.ts test/daemon/*/*.test.ts test/client/cli/start/bare-line.test.ts)
   # Vitest takes these as filters, and says nothing of one that matches no file.
   for file in "${files[@]}"; do [[ -f $file ]] || fail "$file does not exist."; done
   for version in "${NODE_VERSIONS[@]}"; do

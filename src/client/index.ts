@@ -1,7 +1,11 @@
+export type { Duration } from "../base/duration.js";
+export { type ErrorCode, type ErrorReason, EXIT_CODES, VaultError } from "../base/errors.js";
+export type { VaultChoice } from "../project/locate.js";
 export type { VaultEvent, VaultState, VaultStatus } from "../protocol/events.js";
-export { type ErrorCode, type ErrorReason, EXIT_CODES, VaultError } from "../vault/errors.js";
 export type { ImportReport, LockReason, SecretInfo, VersionInfo } from "../vault/info.js";
-export { connect, createVault, openVault } from "./library.js";
-export { loadEnv } from "./load-env.js";
-export { decrypt, encrypt } from "./sealed.js";
-export type * from "./types.js";
+export { decrypt, encrypt } from "./api/encryption.js";
+export { loadEnv } from "./api/load-env.js";
+export { connect, createVault, openVault } from "./api/open-vault.js";
+export type * from "./api/public-types.js";
+export type { Terms } from "./settings/terms.js";
+export type { Credentials, Prompt, PromptRequest } from "./unlocking/credentials.js";

@@ -1,6 +1,6 @@
 // `node --import env-vault/register app.js`. It stands in for `env-vault run`, so it reports and exits as that does.
 import { writeSync } from "node:fs";
-import { printable } from "../protocol/printable.js";
+import { printable } from "../base/printable.js";
 import { loadEnv, type VaultError } from "./index.js";
 
 function say(message: string): void {

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { VaultEvent } from "../protocol/events.js";
 import type { Protections } from "../protocol/methods.js";
-import { Audit } from "./audit.js";
-import { dispatch } from "./dispatch.js";
+import { Sessions } from "../session/sessions.js";
+import { listen, type StopListening } from "./connections/listener.js";
+import { ConnectionPool } from "./connections/pool.js";
 import { Grants } from "./grants.js";
-import { listen, type StopListening } from "./listener.js";
-import type { Log } from "./log.js";
-import { Peers } from "./peers.js";
-import { Sessions } from "./sessions.js";
+import { Audit } from "./logs/audit.js";
+import type { Log } from "./logs/log.js";
+import { dispatch } from "./requests/dispatch.js";
 
 /** While anyone is subscribed, unlocked files are looked at this often. */
 const FOLLOW_MS = 250;
@@ -19,7 +19,7 @@ export class Daemon {
   readonly started = new Date();
   readonly log: Log;
   readonly audit: Audit;
-  readonly peers: Peers;
+  readonly connections: ConnectionPool;
   readonly sessions: Sessions;
   readonly grants: Grants;
   readonly protections: () => Protections;
@@ -31,25 +31,27 @@ export class Daemon {
     this.address = address;
     this.log = log;
     this.audit = new Audit(log);
-    this.peers = new Peers(this.audit, (peer, method, params) => dispatch(this, peer, method, params));
+    this.connections = new ConnectionPool(this.audit, (connection, method, params) =>
+      dispatch(this, connection, method, params),
+    );
     this.sessions = new Sessions({
       watched: () => this.#follower !== undefined,
       announce: (event) => this.#announce(event),
     });
     this.grants = new Grants({
-      accept: (socket, door) => this.peers.accept(socket, door),
+      accept: (socket, endpoint) => this.connections.accept(socket, endpoint),
       ended: (grant, detail) => {
         this.audit.record({ action: "grant-end", outcome: "ok", vault: grant.vault, grant: grant.id, detail });
-        for (const peer of this.peers) if (peer.door.grant === grant) peer.channel.close();
+        for (const connection of this.connections) if (connection.endpoint.grant === grant) connection.channel.close();
       },
     });
-    this.protections = () => ({ peerCheck: this.peers.checksUid, ...protections() });
+    this.protections = () => ({ peerCheck: this.connections.checksUid, ...protections() });
   }
 
   /** Says whether this process is now the daemon. If not, another one is. */
   async listen(): Promise<boolean> {
     this.#stopListening = await listen(this.address, {
-      accept: (socket, tokens) => this.peers.accept(socket, { tokens }),
+      accept: (socket, tokens) => this.connections.accept(socket, { tokens }),
       lost: () => void this.stop("its socket was removed"),
     });
     return this.#stopListening !== undefined;
@@ -59,7 +61,7 @@ export class Daemon {
   follow(): void {
     this.#follower ??= setInterval(() => {
       this.sessions.states();
-      if ([...this.peers].some((peer) => peer.subscription !== undefined)) return;
+      if ([...this.connections].some((connection) => connection.subscription !== undefined)) return;
       clearInterval(this.#follower);
       this.#follower = undefined;
     }, FOLLOW_MS);
@@ -73,19 +75,20 @@ export class Daemon {
     await this.sessions.lock("shutdown");
     const deadline = performance.now() + FAREWELL_MS;
     do await sleep(5);
-    while (performance.now() < deadline && [...this.peers].some((peer) => !peer.channel.idle));
+    while (performance.now() < deadline && [...this.connections].some((connection) => !connection.channel.idle));
     this.log.info({ why }, "stopped");
     process.exit(exitCode);
   }
 
   #announce(event: VaultEvent): void {
-    this.peers.announce(event);
+    this.connections.announce(event);
     if (event.event !== "lock") return;
     const { vault, reason } = event;
     this.log.info({ vault, reason }, "locked");
     this.audit.record({ action: "locked", outcome: "ok", vault, detail: reason });
     for (const grant of this.grants.list()) if (grant.vault === vault) this.grants.end(grant, "the vault locked");
     // A reply that its client has not taken yet still holds values.
-    for (const peer of this.peers) if (peer.readFrom.delete(vault) && peer.channel.hasUnread) peer.channel.close();
+    for (const connection of this.connections)
+      if (connection.readFrom.delete(vault) && connection.channel.hasUnread) connection.channel.close();
   }
 }

@@ -1,14 +1,14 @@
 import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { basename } from "node:path";
-import { addressIn, runFolder } from "../protocol/address.js";
+import { VaultError } from "../base/errors.js";
 import type { GrantInfo } from "../protocol/events.js";
-import { RelockClock } from "../vault/clock.js";
-import type { Document, Entry, Listing } from "../vault/document.js";
-import { VaultError } from "../vault/errors.js";
-import { selector } from "../vault/names.js";
-import { listen, type StopListening } from "./listener.js";
-import type { Door } from "./peer.js";
+import { RelockClock } from "../session/clock.js";
+import { addressIn, runFolder } from "../system/socket-address.js";
+import type { Document, Entry, Listing } from "../vault/file/document.js";
+import { selector } from "../vault/secrets/names.js";
+import type { Endpoint } from "./connections/connection.js";
+import { listen, type StopListening } from "./connections/listener.js";
 
 const MAX_GRANTS = 64;
 
@@ -56,7 +56,7 @@ export class Grant {
 
 /** What grants need from the rest of the daemon. */
 export interface GrantEvents {
-  accept(socket: Socket, door: Door): void;
+  accept(socket: Socket, endpoint: Endpoint): void;
   ended(grant: Grant, why: string): void;
 }
 

@@ -1,15 +1,15 @@
 // The daemon's process: `daemon.cjs MODE [ADDRESS]`.
 import { writeSync } from "node:fs";
-import { daemonAddress } from "../protocol/address.js";
-import { forbidCoreDumps, forbidInspector, forbidPtrace } from "../protocol/debugger.js";
+import { cannot } from "../base/errors.js";
 import { toFailure } from "../protocol/failure.js";
 import type { DaemonMode, StartReport } from "../protocol/startup.js";
 import { VERSION } from "../protocol/version.js";
-import { cannot } from "../vault/errors.js";
+import { forbidCoreDumps, forbidInspector, forbidPtrace } from "../system/hardening.js";
+import { daemonAddress } from "../system/socket-address.js";
 import { Daemon } from "./daemon.js";
-import { keepHeapSmall } from "./heap.js";
-import { openLog } from "./log.js";
-import { lockKeysInMemory } from "./os/memory.js";
+import { keepHeapSmall } from "./hardening/heap.js";
+import { lockKeysInMemory } from "./hardening/memory-lock.js";
+import { openLog } from "./logs/log.js";
 
 function report(outcome: StartReport): void {
   try {

@@ -1,4 +1,4 @@
-import { type ErrorCode, type ErrorDetails, EXIT_CODES, VaultError } from "../vault/errors.js";
+import { type ErrorCode, type ErrorDetails, EXIT_CODES, VaultError } from "../base/errors.js";
 import { RESTART_ADVICE } from "./version.js";
 
 /** The codes that JSON-RPC itself defines. Ours are the exit codes, 1 to 7. */

@@ -1,4 +1,4 @@
-import { MIB } from "../vault/limits.js";
+import { MIB } from "../base/units.js";
 
 export const MAX_HEADER_BYTES = 256;
 /** A request before `hello`, or on a grant. */

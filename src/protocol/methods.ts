@@ -1,12 +1,12 @@
 import * as v from "valibot";
-import { stretchingFields, timeSchema } from "../vault/document.js";
-import { VaultError } from "../vault/errors.js";
+import { VaultError } from "../base/errors.js";
+import { Secret } from "../base/secret.js";
+import { stretchingFields, timeSchema } from "../vault/file/document.js";
 import type { ImportReport, SecretInfo, SlotInfo, VersionInfo } from "../vault/info.js";
 import { checkValueSize, MAX_NOTE_LENGTH, MAX_SECRETS, MAX_SLOTS } from "../vault/limits.js";
 import type { Merged } from "../vault/merge/terms.js";
-import { checkName, checkPattern, isGlob } from "../vault/names.js";
-import type { Selection } from "../vault/read.js";
-import { Secret } from "../vault/secret.js";
+import { checkName, checkPattern, isGlob } from "../vault/secrets/names.js";
+import type { Selection } from "../vault/secrets/read.js";
 import type { GrantInfo, VaultState, VaultStatus } from "./events.js";
 import { MAX_GLOBS } from "./limits.js";
 

@@ -1,6 +1,5 @@
-import { VaultError } from "./errors.js";
-
-export const MIB = 1024 * 1024;
+import { VaultError } from "../base/errors.js";
+import { MIB } from "../base/units.js";
 
 export const MAX_NAME_LENGTH = 256;
 export const MAX_NOTE_LENGTH = 1024;
@@ -16,9 +15,6 @@ export const MAX_ARGON2_LANES = 64;
 
 /** Versions of one secret that a vault keeps, the current one included. */
 export const KEPT_VERSIONS = 10;
-
-/** The last moment that a date with a four-digit year can name. */
-export const LATEST_TIME = Date.UTC(9999, 11, 31, 23, 59, 59);
 
 /** Refuses a value over the size limit. */
 export function checkValueSize(name: string, bytes: number): void {

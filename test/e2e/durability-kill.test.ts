@@ -6,8 +6,8 @@ import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promi
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ResponseError } from "vscode-jsonrpc/node";
-import { readDocument } from "../../src/vault/file.js";
-import { keyFromPassphrase } from "../../src/vault/unlock.js";
+import { readDocument } from "../../src/vault/file/load.js";
+import { keyFromPassphrase } from "../../src/vault/keys/unlock.js";
 import { fuzz } from "../support/property.js";
 import { stockClient, toWire } from "../support/rpc.js";
 import { ROOT, sandbox } from "../support/sandbox.js";

@@ -1,7 +1,7 @@
 import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { acquireLock } from "../../src/vault/lock.js";
+import { acquireLock } from "../../src/vault/file/write-lock.js";
 import { lacks } from "../support/programs.js";
 import { stockClient, toWire } from "../support/rpc.js";
 import { eventually, PASSPHRASE, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";

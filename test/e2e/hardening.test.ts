@@ -1,7 +1,7 @@
 import { closeSync, openSync, readdirSync, readFileSync, readSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { readDocument } from "../../src/vault/file.js";
-import { keyFromPassphrase } from "../../src/vault/unlock.js";
+import { readDocument } from "../../src/vault/file/load.js";
+import { keyFromPassphrase } from "../../src/vault/keys/unlock.js";
 import { hasTcpSocket } from "../support/inspector.js";
 import { lacks, unless } from "../support/programs.js";
 import { eventually, isAlive, PASSPHRASE, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";

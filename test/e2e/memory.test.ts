@@ -1,8 +1,8 @@
 import { hkdfSync, randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readDocument } from "../../src/vault/file.js";
-import { keyFromPassphrase } from "../../src/vault/unlock.js";
+import { readDocument } from "../../src/vault/file/load.js";
+import { keyFromPassphrase } from "../../src/vault/keys/unlock.js";
 import { canReadMemory, findIn, memoryOf } from "../support/memory.js";
 import { unless } from "../support/programs.js";
 import { frame, fromWire, rawSocket, stockClient, toWire } from "../support/rpc.js";

@@ -1,7 +1,7 @@
 import { chmodSync, readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { parseQuick } from "../../src/client/cli/quick.js";
+import { parseQuick } from "../../src/client/cli/start/quick.js";
 import { BIN, ROOT, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 
 const COMMANDS = [

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { checksumOf } from "../../src/vault/format.js";
+import { checksumOf } from "../../src/vault/file/format.js";
 import { lacks } from "../support/programs.js";
 import { PASSPHRASE, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 import { member } from "../support/team.js";

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeMessage } from "../../src/protocol/decode.js";
-import { encodeMessage } from "../../src/protocol/encode.js";
-import { FrameReader, WireError } from "../../src/protocol/framing.js";
+import { Secret } from "../../src/base/secret.js";
+import { decodeMessage } from "../../src/protocol/codec/decode.js";
+import { encodeMessage } from "../../src/protocol/codec/encode.js";
+import { FrameReader, WireError } from "../../src/protocol/codec/framing.js";
 import { MAX_DEPTH, MAX_ITEMS } from "../../src/protocol/limits.js";
-import { Secret } from "../../src/vault/secret.js";
 import { fuzz } from "../support/property.js";
 
 const decode = (text) => decodeMessage(Secret.from(Buffer.from(text)));

@@ -1,11 +1,11 @@
 import { readFileSync, truncateSync } from "node:fs";
 import { expect, test } from "vitest";
+import { Secret } from "../../src/base/secret.js";
 import { parseParams } from "../../src/protocol/methods.js";
-import { readDocument } from "../../src/vault/file.js";
-import { parse, serialize } from "../../src/vault/format.js";
-import { history } from "../../src/vault/read.js";
-import { Secret } from "../../src/vault/secret.js";
-import { checkRecipient } from "../../src/vault/slots.js";
+import { parse, serialize } from "../../src/vault/file/format.js";
+import { readDocument } from "../../src/vault/file/load.js";
+import { checkRecipient } from "../../src/vault/keys/slots.js";
+import { history } from "../../src/vault/secrets/read.js";
 import { FROZEN } from "./frozen.js";
 import { edited, scratchVault, thrownBy } from "./scratch.js";
 

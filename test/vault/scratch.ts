@@ -4,16 +4,16 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { onTestFinished } from "vitest";
-import { wrapKey } from "../../src/vault/age.js";
-import { createVaultFile } from "../../src/vault/create.js";
-import { decrypt } from "../../src/vault/entries.js";
-import { checksumOf, openDocument, parse } from "../../src/vault/format.js";
-import { randomKey } from "../../src/vault/keys.js";
-import { passphraseIdentity } from "../../src/vault/passphrase.js";
-import { getMany } from "../../src/vault/read.js";
-import { Secret } from "../../src/vault/secret.js";
-import { Session } from "../../src/vault/session.js";
-import { setMany } from "../../src/vault/write.js";
+import { Secret } from "../../src/base/secret.js";
+import { Session } from "../../src/session/session.js";
+import { createVaultFile } from "../../src/vault/file/create.js";
+import { checksumOf, openDocument, parse } from "../../src/vault/file/format.js";
+import { wrapKey } from "../../src/vault/keys/age.js";
+import { randomKey } from "../../src/vault/keys/keys.js";
+import { passphraseIdentity } from "../../src/vault/keys/passphrase.js";
+import { decrypt } from "../../src/vault/secrets/entries.js";
+import { getMany } from "../../src/vault/secrets/read.js";
+import { setMany } from "../../src/vault/secrets/write.js";
 
 export function scratchFolder() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), "ev-")));

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { checkPattern } from "../../vault/names.js";
-import { Context, type GlobalOptions } from "./context.js";
+import { checkPattern } from "../../vault/secrets/names.js";
+import { Context } from "./context/context.js";
+import type { GlobalOptions } from "./context/global-options.js";
 
 /** Adds one command, or one family of them, to the program. */
 export type Register = (program: Command) => void;
@@ -8,24 +9,6 @@ export type Register = (program: Command) => void;
 /** The subcommand that `word` names, if any. */
 export function subcommand(command: Command, word: string): Command | undefined {
   return command.commands.find((each) => each.name() === word || each.aliases().includes(word));
-}
-
-function append(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
-/** The flags that every command takes, before or after its name. */
-export function globalOptions(): Option[] {
-  return [
-    new Option("-f, --file <path>", "use this vault file").argParser(append),
-    new Option("-e, --env <name>", "use the nearest .env.NAME.vault; repeat for layers").argParser(append),
-    new Option("-g, --global", "use the personal vault"),
-    new Option("--passphrase-file <path>", "read the passphrase from a file"),
-    new Option("--identity <path>", "open the vault with an age identity file"),
-    new Option("--key-file <path>", "the vault's key file, if it needs one"),
-    new Option("--no-input", "never prompt; exit 3 if the vault is locked"),
-    new Option("--no-daemon", "open the vault in this process only"),
-  ];
 }
 
 function contextOf(command: Command): Context {

@@ -1,43 +1,61 @@
 import { Command, CommanderError, Help } from "commander";
-import { printable } from "../../protocol/printable.js";
+import { EXIT_CODES, VaultError } from "../../base/errors.js";
+import { printable } from "../../base/printable.js";
 import { VERSION } from "../../protocol/version.js";
-import { EXIT_CODES, VaultError } from "../../vault/errors.js";
-import { globalOptions, type Register, subcommand } from "./command.js";
+import { writeAll } from "../../system/streams.js";
+import { type Register, subcommand } from "./command.js";
 import { registerAudit } from "./commands/audit.js";
 import { registerCheck } from "./commands/check.js";
 import { registerCompletion } from "./commands/completion.js";
 import { registerConfig } from "./commands/config.js";
+import { registerCopy } from "./commands/copy.js";
 import { registerDaemon } from "./commands/daemon.js";
+import { registerDelete } from "./commands/delete.js";
 import { registerDoctor } from "./commands/doctor.js";
-import { registerEdit } from "./commands/edit.js";
 import { registerEncrypt } from "./commands/encrypt.js";
 import { registerExport } from "./commands/export.js";
 import { registerGet } from "./commands/get.js";
 import { registerGit } from "./commands/git.js";
 import { registerGrant } from "./commands/grant.js";
 import { registerHistory } from "./commands/history.js";
+import { registerIdentity } from "./commands/identity.js";
 import { registerImport } from "./commands/import.js";
 import { registerInit } from "./commands/init.js";
 import { registerKeychain } from "./commands/keychain.js";
-import { registerKeys } from "./commands/keys.js";
 import { registerList } from "./commands/list.js";
+import { registerLock } from "./commands/lock.js";
 import { registerMcp } from "./commands/mcp.js";
 import { registerRecipients } from "./commands/recipients.js";
+import { registerRename } from "./commands/rename.js";
 import { registerRepair } from "./commands/repair.js";
+import { registerRotate } from "./commands/rotate.js";
 import { registerRun } from "./commands/run.js";
 import { registerScan } from "./commands/scan.js";
-import { registerLock, registerUnlock } from "./commands/session.js";
 import { registerGenerate, registerSet } from "./commands/set.js";
 import { registerUi } from "./commands/ui.js";
+import { registerUnlock } from "./commands/unlock.js";
 import { registerWatch } from "./commands/watch.js";
-import { print, writeAll } from "./output.js";
+import { globalOptions } from "./context/global-options.js";
+import { print } from "./terminal/output.js";
 
 const GROUPS: [string, Register[]][] = [
   ["Start here:", [registerInit, registerUnlock, registerSet, registerGet, registerRun]],
-  ["Secrets:", [registerList, registerEdit, registerGenerate, registerHistory, registerCheck, registerUi]],
+  [
+    "Secrets:",
+    [
+      registerList,
+      registerDelete,
+      registerRename,
+      registerCopy,
+      registerGenerate,
+      registerHistory,
+      registerCheck,
+      registerUi,
+    ],
+  ],
   ["In and out:", [registerImport, registerExport, registerEncrypt, registerMcp]],
-  ["Sessions and keys:", [registerLock, registerKeychain, registerKeys, registerAudit, registerWatch]],
-  ["Teams and other machines:", [registerRecipients, registerGit, registerScan, registerGrant]],
+  ["Sessions and keys:", [registerLock, registerKeychain, registerRotate, registerAudit, registerWatch]],
+  ["Teams and other machines:", [registerIdentity, registerRecipients, registerGit, registerScan, registerGrant]],
   ["Upkeep:", [registerDoctor, registerRepair, registerConfig, registerDaemon, registerCompletion]],
 ];
 

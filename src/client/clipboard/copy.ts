@@ -2,8 +2,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { finished } from "node:stream/promises";
-import { cannot, causeOf, errnoOf, VaultError } from "../../vault/errors.js";
-import { utf8 } from "../formats/utf8.js";
+import { cannot, causeOf, errnoOf, VaultError } from "../../base/errors.js";
+import { utf8 } from "../../base/utf8.js";
 import { type Clearing, planClearing } from "./clearing.js";
 import { type ClipboardTool, clipboardTools, lingering, writeClipboard } from "./tools.js";
 

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { join, parse } from "node:path";
-import { pickVariables } from "../environment.js";
+import { pickVariables } from "../../system/environment.js";
 
 /** A pair of programs that write and read the clipboard. Text goes through stdin and stdout, never an argument. */
 export interface ClipboardTool {

@@ -1,4 +1,4 @@
-import { causeOf } from "../../vault/errors.js";
+import { causeOf } from "../../base/errors.js";
 
 /** What one check found. A `warning` is weaker or slower than it could be; a `problem` is unsafe or does not work. */
 export interface Finding {

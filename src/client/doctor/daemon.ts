@@ -1,13 +1,13 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import { hasReason } from "../../base/errors.js";
 import type { Protections, Result } from "../../protocol/methods.js";
-import { isPipeRestricted } from "../../protocol/pipe-access.js";
-import { checkFolder, checkSocket } from "../../protocol/trust.js";
 import { RESTART_ADVICE, VERSION } from "../../protocol/version.js";
-import { hasReason } from "../../vault/errors.js";
-import { loadNative } from "../../vault/native.js";
-import type { Link } from "../connection.js";
-import { connectIfRunning } from "../start-daemon.js";
+import { loadNative } from "../../system/native.js";
+import { isPipeRestricted } from "../../system/pipe-access.js";
+import { checkFolder, checkSocket } from "../../system/socket-checks.js";
+import type { Link } from "../transport/connection.js";
+import { connectIfRunning } from "../transport/start-daemon.js";
 import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
 import { octal, privacyOf } from "./permissions.js";
 

@@ -1,23 +1,23 @@
 import { existsSync } from "node:fs";
-import { configFolder, dataFolder, stateFolder } from "../../protocol/folders.js";
-import { readDocument } from "../../vault/file.js";
-import { loadNative } from "../../vault/native.js";
-import { aimAt } from "../advice.js";
-import { durationSetting, lifetimeOf, readSetting } from "../config.js";
-import type { Link } from "../connection.js";
-import type { Header } from "../credentials.js";
-import { formatDuration } from "../duration.js";
-import { keychainState } from "../keychain-state.js";
-import { locateVault, personalVaultPath } from "../locate.js";
-import type { VaultChoice } from "../types.js";
+import { formatDuration } from "../../base/duration.js";
+import { aimAt } from "../../project/advice.js";
+import type { VaultChoice } from "../../project/locate.js";
+import { locateVault, personalVaultPath } from "../../project/locate.js";
+import { configFolder, dataFolder, stateFolder } from "../../system/folders.js";
+import { loadNative } from "../../system/native.js";
+import { readDocument } from "../../vault/file/load.js";
+import { durationSetting, lifetimeOf, readSetting } from "../settings/settings.js";
+import type { Link } from "../transport/connection.js";
+import type { Header } from "../unlocking/key-sources.js";
+import { keychainState } from "../unlocking/keychain-state.js";
 import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
 import { daemonChecks } from "./daemon.js";
 import { folderFinding, privacyOf } from "./permissions.js";
 
-/** What to examine. Each part may throw when it is read, and that becomes a finding. */
-export interface Patient {
-  readonly link: Link;
-  readonly choice: VaultChoice;
+/** What to examine. Each part may throw when it is asked for, and that becomes a finding. */
+export interface Subject {
+  link(): Link;
+  choice(): VaultChoice;
 }
 
 function settingsFinding(): Finding {
@@ -50,7 +50,7 @@ function argon2Finding(): Finding {
 }
 
 /** Runs every check. None needs a key, asks a question or starts the daemon. */
-export async function examine(patient: Patient): Promise<Check[]> {
+export async function examine(subject: Subject): Promise<Check[]> {
   let header: Header | undefined;
   let path = "";
   const aimed = ({ detail, fix, ...rest }: Check): Check => ({
@@ -59,7 +59,7 @@ export async function examine(patient: Patient): Promise<Check[]> {
     ...(fix && { fix: aimAt(path, fix) }),
   });
   const vaultFinding = (): Finding => {
-    path = locateVault(patient.choice);
+    path = locateVault(subject.choice());
     if (path === personalVaultPath() && !existsSync(path)) return skipped("There is none yet: `env-vault init`.");
     header = readDocument(path);
     return process.platform === "win32" ? ok(`${path} is well formed.`) : privacyOf(path);
@@ -72,7 +72,7 @@ export async function examine(patient: Patient): Promise<Check[]> {
     aimed(await check("vault", vaultFinding)),
     await check("identity", identityFinding),
     aimed(await check("keychain", () => keychainFinding(header))),
-    ...(await daemonChecks(() => patient.link)),
+    ...(await daemonChecks(subject.link)),
     await check("native-argon2", argon2Finding),
   ];
 }

@@ -1,6 +1,6 @@
 import { accessSync, constants, statSync } from "node:fs";
-import { cannot } from "../../vault/errors.js";
-import { shellWord } from "../advice.js";
+import { cannot } from "../../base/errors.js";
+import { shellWord } from "../../system/path-text.js";
 import { type Finding, ok, problem, skipped, warning } from "./check.js";
 
 /** A file's permissions as `chmod` takes them. */

@@ -1,5 +1,5 @@
+import { decodeText } from "../../base/text.js";
 import { readSecrets } from "./import.js";
-import { decodeText } from "./text.js";
 
 const BARE_NAME = /^([ \t]*(?:export[ \t]+)?[A-Z_][A-Z0-9_]*)[ \t]*(?:#.*)?$/gm;
 

@@ -1,5 +1,5 @@
-import { VaultError } from "../../vault/errors.js";
-import { isName } from "../../vault/names.js";
+import { VaultError } from "../../base/errors.js";
+import { isName } from "../../vault/secrets/names.js";
 import { docker } from "./export/docker.js";
 import { dotenv } from "./export/dotenv.js";
 import { fish } from "./export/fish.js";

@@ -1,18 +1,13 @@
-import { VaultError } from "../../vault/errors.js";
+import { VaultError } from "../../base/errors.js";
+import { decodeText } from "../../base/text.js";
 import { Collector } from "./import/collector.js";
 import { readDotenv } from "./import/dotenv.js";
 import { refuseEncrypted } from "./import/encrypted.js";
 import { readEnvenc } from "./import/envenc.js";
 import { readJson } from "./import/json.js";
+import type { ImportFormat } from "./import/kinds.js";
 import { readTokenRing } from "./import/tokenring.js";
 import { hasJsonName, opening } from "./json-shape.js";
-import { decodeText } from "./text.js";
-
-/** The kinds of file that `import` reads. */
-export const IMPORT_FORMATS = ["dotenv", "json", "tokenring", "envenc"] as const;
-
-/** One of {@link IMPORT_FORMATS}. */
-export type ImportFormat = (typeof IMPORT_FORMATS)[number];
 
 /** How to read one file. */
 export interface ImportOptions {

@@ -1,9 +1,9 @@
-import { VaultError } from "../../vault/errors.js";
-import { isName, listNames } from "../../vault/names.js";
+import { VaultError } from "../../base/errors.js";
+import { invalidAt, lineAt } from "../../base/location.js";
+import { decodeExactly } from "../../base/text.js";
+import { utf8 } from "../../base/utf8.js";
+import { isName, listNames } from "../../vault/secrets/names.js";
 import { hasJsonName, JSON_COMMENT, opening } from "./json-shape.js";
-import { invalidAt, lineAt } from "./location.js";
-import { decodeExactly } from "./text.js";
-import { utf8 } from "./utf8.js";
 
 /** A config file with `${NAME}` references. */
 export interface Template {

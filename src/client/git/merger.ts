@@ -1,16 +1,16 @@
+import { causeOf, hasCode, VaultError } from "../../base/errors.js";
+import { type Secret, wipeAll } from "../../base/secret.js";
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
-import { wrapKey } from "../../vault/age.js";
-import type { SignedDocument } from "../../vault/document.js";
-import { causeOf, hasCode, VaultError } from "../../vault/errors.js";
-import { randomKey } from "../../vault/keys.js";
+import type { SignedDocument } from "../../vault/file/document.js";
+import { wrapKey } from "../../vault/keys/age.js";
+import { randomKey } from "../../vault/keys/keys.js";
 import { parseSides } from "../../vault/merge/lineage.js";
 import { merge } from "../../vault/merge/merge.js";
 import { type Decisions, type Merged, SIDE_LABELS, type Sides } from "../../vault/merge/terms.js";
-import { type Secret, wipeAll } from "../../vault/secret.js";
-import type { Connection } from "../connection.js";
-import { isKeyOf, type KeySources, obtainKey } from "../credentials.js";
-import { enabledStore, readKeychain } from "../keychain.js";
-import type { Prompt, PromptRequest } from "../types.js";
+import type { Connection } from "../transport/connection.js";
+import type { Prompt, PromptRequest } from "../unlocking/credentials.js";
+import { isKeyOf, type KeySources, obtainKey } from "../unlocking/key-sources.js";
+import { enabledStore, readKeychain } from "../unlocking/keychain.js";
 
 /** Escaping makes a request larger than the files in it. */
 const MAX_FOR_DAEMON = MAX_REQUEST_BYTES * 0.7;

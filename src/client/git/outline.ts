@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import type { Entry, Slot } from "../../vault/document.js";
-import { causeOf } from "../../vault/errors.js";
-import { parse } from "../../vault/format.js";
+import { causeOf } from "../../base/errors.js";
+import type { Entry, Slot } from "../../vault/file/document.js";
+import { parse } from "../../vault/file/format.js";
 
 function slotLine(slot: Slot): string {
   if (slot.type === "age") return `# recipient ${slot.recipient} ${slot.name ?? ""}`.trimEnd();

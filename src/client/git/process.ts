@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from "node:child_process";
-import { errnoOf, VaultError } from "../../vault/errors.js";
-import { childEnvironment } from "../environment.js";
+import { errnoOf, VaultError } from "../../base/errors.js";
+import { childEnvironment } from "../../system/environment.js";
 
 // A repository's own config can name a file monitor for git to run.
 const SAFELY = ["-c", "core.fsmonitor=false"];

@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, lstatSync, readFileSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
-import { cannot, VaultError } from "../../vault/errors.js";
+import { cannot, VaultError } from "../../base/errors.js";
 import { fields, git } from "./process.js";
 
 const DRIVER = "env-vault";

@@ -1,6 +1,6 @@
 import { basename, dirname } from "node:path";
-import { VaultError } from "../../vault/errors.js";
-import { parse, vaultText } from "../../vault/format.js";
+import { VaultError } from "../../base/errors.js";
+import { parse, vaultText } from "../../vault/file/format.js";
 import { SIDE_LABELS, type Sides } from "../../vault/merge/terms.js";
 import { type Marked, splitMarkers } from "./markers.js";
 import { askGit, fields, git } from "./process.js";

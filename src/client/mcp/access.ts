@@ -1,19 +1,19 @@
+import { causeOf, VaultError } from "../../base/errors.js";
+import { aimAt } from "../../project/advice.js";
+import { selectLayers } from "../../project/layers.js";
 import type { VaultStatus } from "../../protocol/events.js";
-import { causeOf, VaultError } from "../../vault/errors.js";
 import type { SecretInfo } from "../../vault/info.js";
-import { lockedError } from "../../vault/locked.js";
-import { checkName, checkPattern, isGlob, isName, listNames, selector } from "../../vault/names.js";
-import { aimAt } from "../advice.js";
-import { selectLayers } from "../layers.js";
-import { linkFor, remoteClient } from "../open.js";
-import { RemoteBackend } from "../remote.js";
-import { connectOrStart } from "../start-daemon.js";
-import type { VaultClient } from "../vault.js";
+import { lockedError } from "../../vault/keys/locked.js";
+import { checkName, checkPattern, isGlob, isName, listNames, selector } from "../../vault/secrets/names.js";
+import type { VaultClient } from "../api/vault-client.js";
+import { linkFor, remoteClient } from "../api/vault-factory.js";
+import { DaemonBackend } from "../transport/daemon-backend.js";
+import { connectOrStart } from "../transport/start-daemon.js";
 import type { Settings } from "./settings.js";
 
 /** The vault, and its state a moment ago. */
 export interface Reached {
-  remote: RemoteBackend;
+  remote: DaemonBackend;
   vault: VaultClient;
   status: VaultStatus;
 }
@@ -124,7 +124,7 @@ export class Access {
 
   /** Looks until there is a vault, and then keeps to it: removing a project's file must not expose the personal one. */
   #open(): Promise<Omit<Reached, "status">> {
-    this.#opened ??= RemoteBackend.open(this.#settings.choice, linkFor({}, CLIENT)).then(
+    this.#opened ??= DaemonBackend.open(this.#settings.choice, linkFor({}, CLIENT)).then(
       (remote) => ({ remote, vault: remoteClient(remote) }),
       (error: unknown) => {
         this.#opened = undefined;

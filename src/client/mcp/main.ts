@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
-import { forbidInspector, forbidPtrace } from "../../protocol/debugger.js";
+import { forbidInspector, forbidPtrace } from "../../system/hardening.js";
 import { Access } from "./access.js";
 import { Person } from "./ask/person.js";
 import { Programs } from "./run/programs.js";

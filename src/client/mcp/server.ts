@@ -5,8 +5,8 @@ import {
   ProtocolErrorCode,
   Server,
 } from "@modelcontextprotocol/server";
+import { causeOf, hasCode, VaultError } from "../../base/errors.js";
 import { VERSION } from "../../protocol/version.js";
-import { causeOf, hasCode, VaultError } from "../../vault/errors.js";
 import type { Access } from "./access.js";
 import type { Call, Tool } from "./tool.js";
 

@@ -1,5 +1,5 @@
-import type { KeySources } from "../credentials.js";
-import type { VaultChoice } from "../types.js";
+import type { VaultChoice } from "../../project/locate.js";
+import type { KeySources } from "../unlocking/key-sources.js";
 
 /** What the person chose when they set the server up. Nothing that an agent sends can change it. */
 export interface Settings {

@@ -1,6 +1,6 @@
 import type { InputRequiredResult, Tool as Listing, Server, ServerContext } from "@modelcontextprotocol/server";
 import * as z from "zod";
-import { VaultError } from "../../vault/errors.js";
+import { VaultError } from "../../base/errors.js";
 import { MAX_NOTE_LENGTH } from "../../vault/limits.js";
 
 /** One use of a tool. */

@@ -1,8 +1,8 @@
-import type { Document, Entry } from "../../vault/document.js";
-import { findEntry } from "../../vault/entries.js";
-import type { Fragment, Remains } from "./remains.js";
+import type { Document, Entry } from "../../vault/file/document.js";
+import { findEntry } from "../../vault/secrets/entries.js";
+import type { Fragment, Fragments } from "./fragments.js";
 
-function ciphertexts({ slots, entries }: Remains | Document): string[] {
+function ciphertexts({ slots, entries }: Fragments | Document): string[] {
   const values = entries.flatMap(({ versions }) => versions.flatMap(({ value }) => value ?? []));
   return [...slots.map(({ wrapped }) => wrapped), ...values];
 }
@@ -11,13 +11,13 @@ function ciphertexts({ slots, entries }: Remains | Document): string[] {
  * Whether `copy` is under the damaged file's key or a later one. If it is not, a recipient may have been removed since,
  * and neither its key nor its slots may be used.
  */
-export function hasLatestKey(copy: Document, remains: Remains): boolean {
-  if (remains.formerKeys.some(({ keyId }) => keyId === copy.keyId)) return false;
-  if ([copy, ...copy.formerKeys].some(({ keyId }) => keyId === remains.keyId)) return true;
+export function hasLatestKey(copy: Document, fragments: Fragments): boolean {
+  if (fragments.formerKeys.some(({ keyId }) => keyId === copy.keyId)) return false;
+  if ([copy, ...copy.formerKeys].some(({ keyId }) => keyId === fragments.keyId)) return true;
   // The id of the key may be what was damaged. No ciphertext outlasts a change of key, so one in common settles it.
-  const [known, found] = [new Set(ciphertexts(copy)), ciphertexts(remains)];
+  const [known, found] = [new Set(ciphertexts(copy)), ciphertexts(fragments)];
   if (found.some((text) => known.has(text))) return true;
-  return remains.keyId === undefined && found.length === 0 && remains.formerKeys.length <= copy.formerKeys.length;
+  return fragments.keyId === undefined && found.length === 0 && fragments.formerKeys.length <= copy.formerKeys.length;
 }
 
 /** A test for whether a fragment, damaged or not, is of a version that `copy` holds. It needs no key. */
@@ -29,8 +29,8 @@ export function heldBy(copy: Document | undefined): (name: string | undefined, f
     known.has(fragment.value ?? "") || sameMoment(copy && findEntry(copy, name ?? ""), fragment);
 }
 
-/** Whether the remains hold a value that `copy` lacks. */
-export function holdsMore(remains: Remains, copy: Document): boolean {
+/** Whether the fragments hold a value that `copy` lacks. */
+export function holdsMore(fragments: Fragments, copy: Document): boolean {
   const isHeld = heldBy(copy);
-  return remains.entries.some(({ name, versions }) => versions.some((one) => one.value && !isHeld(name, one)));
+  return fragments.entries.some(({ name, versions }) => versions.some((one) => one.value && !isHeld(name, one)));
 }

@@ -1,15 +1,15 @@
 import { existsSync, mkdirSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { copiesFolder } from "../../protocol/folders.js";
-import { replaceFile } from "../../vault/commit.js";
-import { LastGoodCopy } from "../../vault/copies.js";
-import type { SignedDocument } from "../../vault/document.js";
-import { cannot, hasCode, hasReason, VaultError } from "../../vault/errors.js";
-import { readVaultFile } from "../../vault/file.js";
-import { guessForeign, hasOurMarks, parseJson } from "../../vault/foreign.js";
-import { checksumOf, FORMAT_VERSION, parse, vaultText } from "../../vault/format.js";
+import { cannot, hasCode, hasReason, VaultError } from "../../base/errors.js";
+import { copiesFolder } from "../../system/folders.js";
+import { replaceFile } from "../../vault/file/commit.js";
+import { LastGoodCopy } from "../../vault/file/copies.js";
+import type { SignedDocument } from "../../vault/file/document.js";
+import { guessForeign, hasOurMarks, parseJson } from "../../vault/file/foreign.js";
+import { checksumOf, FORMAT_VERSION, parse, vaultText } from "../../vault/file/format.js";
+import { readVaultFile } from "../../vault/file/load.js";
+import { asDocument, type Fragments, readFragments } from "./fragments.js";
 import { beyondRepair, type Copy, type Evidence, type Plan } from "./plan.js";
-import { asDocument, type Remains, readRemains } from "./remains.js";
 
 /** A vault file as a repair found it. */
 export interface Examination extends Evidence {
@@ -32,12 +32,12 @@ export function readCopy(path: string): Copy | undefined {
   }
 }
 
-function isLaterFormat(text: string, remains: Remains): boolean {
+function isLaterFormat(text: string, fragments: Fragments): boolean {
   const { version } = (parseJson(text) ?? {}) as { version?: unknown };
   if (typeof version !== "number" || version <= FORMAT_VERSION) return false;
   // The checksum covers the version, so it tells a later format from a damaged digit.
-  const document = asDocument(remains);
-  return !document || checksumOf(document) !== remains.checksum;
+  const document = asDocument(fragments);
+  return !document || checksumOf(document) !== fragments.checksum;
 }
 
 function readIfThere(path: string): Buffer | undefined {
@@ -51,12 +51,13 @@ export function examine(path: string): Examination {
   const copy = readCopy(path);
   try {
     const parsed = parse(text, path);
-    return { label: path, bytes, copy, remains: parsed, parsed, knownDamaged: false };
+    return { label: path, bytes, copy, fragments: parsed, parsed, knownDamaged: false };
   } catch (error) {
-    const [ours, remains] = [hasOurMarks(text), readRemains(text)];
-    if (hasReason(error, "conflict-markers") || (ours ? isLaterFormat(text, remains) : guessForeign(text))) throw error;
+    const [ours, fragments] = [hasOurMarks(text), readFragments(text)];
+    if (hasReason(error, "conflict-markers") || (ours ? isLaterFormat(text, fragments) : guessForeign(text)))
+      throw error;
     if (!ours && !copy) throw beyondRepair(path, "nothing in it is part of a vault, and there is no last good copy");
-    return { label: path, bytes, copy, remains, parsed: undefined, knownDamaged: true };
+    return { label: path, bytes, copy, fragments, parsed: undefined, knownDamaged: true };
   }
 }
 

@@ -1,17 +1,17 @@
-import { wrapKey } from "../../vault/age.js";
-import type { Document, Opened, SignedDocument } from "../../vault/document.js";
-import { reencrypt } from "../../vault/entries.js";
-import { hasCode, VaultError } from "../../vault/errors.js";
-import { checksumOf, openDocument, serialize } from "../../vault/format.js";
-import { Keys } from "../../vault/keys.js";
-import { formerKey } from "../../vault/rotate.js";
-import type { Secret } from "../../vault/secret.js";
-import { type Holder, holdersOf, slotsFor } from "../../vault/slots.js";
-import { passphraseSlot } from "../../vault/unlock.js";
-import { verify } from "../../vault/verify.js";
-import { type KeySources, obtainKey } from "../credentials.js";
+import { hasCode, VaultError } from "../../base/errors.js";
+import type { Secret } from "../../base/secret.js";
+import type { Document, Opened, SignedDocument } from "../../vault/file/document.js";
+import { checksumOf, openDocument, serialize } from "../../vault/file/format.js";
+import { wrapKey } from "../../vault/keys/age.js";
+import { Keys } from "../../vault/keys/keys.js";
+import { formerKey } from "../../vault/keys/rotate.js";
+import { type Holder, holdersOf, slotsFor } from "../../vault/keys/slots.js";
+import { passphraseSlot } from "../../vault/keys/unlock.js";
+import { reencrypt } from "../../vault/secrets/entries.js";
+import { verify } from "../../vault/secrets/verify.js";
+import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
 import { hasLatestKey, holdsMore } from "./compare.js";
-import { asDocument, type Remains } from "./remains.js";
+import { asDocument, type Fragments } from "./fragments.js";
 import { type Findings, rescue } from "./rescue.js";
 import { findWayIn, needsKey } from "./way-in.js";
 
@@ -25,7 +25,7 @@ export interface Copy {
 /** What a repair has to go on. */
 export interface Evidence {
   label: string;
-  remains: Remains;
+  fragments: Fragments;
   copy?: Copy;
   /** The file has failed a check. Otherwise only the key can tell whether it is whole. */
   knownDamaged: boolean;
@@ -47,9 +47,9 @@ export function beyondRepair(label: string, cause: string): VaultError {
 }
 
 /** A plan that loses nothing, where the damage spared all that the MAC covers. */
-function wholePlan({ label, remains }: Evidence, keys: Keys): Plan | undefined {
-  const document = asDocument({ ...remains, keyId: keys.id });
-  if (!document || keys.mac(checksumOf(document)) !== remains.mac) return undefined;
+function wholePlan({ label, fragments }: Evidence, keys: Keys): Plan | undefined {
+  const document = asDocument({ ...fragments, keyId: keys.id });
+  if (!document || keys.mac(checksumOf(document)) !== fragments.mac) return undefined;
   try {
     verify({ label, document, keys });
   } catch {
@@ -58,44 +58,45 @@ function wholePlan({ label, remains }: Evidence, keys: Keys): Plan | undefined {
   return { bytes: serialize(document, keys), document };
 }
 
-function rescuePlan(base: Opened, remains: Remains, copy: Copy | undefined): Plan {
-  const { document, findings } = rescue(base.document, remains, base);
+function rescuePlan(base: Opened, fragments: Fragments, copy: Copy | undefined): Plan {
+  const { document, findings } = rescue(base.document, fragments, base);
   verify({ ...base, document });
   return { bytes: serialize(document, base.keys), document, copySaved: copy?.saved, findings };
 }
 
-function restorePlan({ bytes, document, saved }: Copy, remains: Remains): Plan {
-  const findings = remains.mac === document.mac ? undefined : rescue(document, remains).findings;
+function restorePlan({ bytes, document, saved }: Copy, fragments: Fragments): Plan {
+  const findings = fragments.mac === document.mac ? undefined : rescue(document, fragments).findings;
   return { bytes, document, copySaved: saved, findings };
 }
 
 async function planOnCopy(evidence: Evidence, copy: Copy, sources: KeySources): Promise<Plan> {
-  const { label, remains, knownDamaged } = evidence;
+  const { label, fragments, knownDamaged } = evidence;
   const { document } = copy;
-  const suffices = !holdsMore(remains, document);
+  const suffices = !holdsMore(fragments, document);
   // With another MAC the file may be a later state that is all there, which only the key can show.
-  if (knownDamaged && suffices && [undefined, document.mac].includes(remains.mac)) return restorePlan(copy, remains);
+  if (knownDamaged && suffices && [undefined, document.mac].includes(fragments.mac))
+    return restorePlan(copy, fragments);
   // The file's slots are good for finding the key, which is then checked against the copy.
-  const slots = [...document.slots, ...remains.slots.filter((slot) => slot.type === "age")];
+  const slots = [...document.slots, ...fragments.slots.filter((slot) => slot.type === "age")];
   let key: Secret;
   try {
     key = await obtainKey({ ...document, slots }, label, sources);
   } catch (error) {
-    if (hasCode(error, "LOCKED") && !error.reason && knownDamaged && suffices) return restorePlan(copy, remains);
+    if (hasCode(error, "LOCKED") && !error.reason && knownDamaged && suffices) return restorePlan(copy, fragments);
     throw hasCode(error, "LOCKED") && !error.reason ? needsKey(label) : error;
   }
   const keys = key.consume(() => openDocument(document, key, `The last good copy of ${label}`));
   try {
     const whole = wholePlan(evidence, keys);
-    return whole ?? (suffices ? restorePlan(copy, remains) : rescuePlan({ label, document, keys }, remains, copy));
+    return whole ?? (suffices ? restorePlan(copy, fragments) : rescuePlan({ label, document, keys }, fragments, copy));
   } finally {
     keys.destroy();
   }
 }
 
 /** The passphrase's holder, if the file's record of it authenticates. */
-function sealedHolder(vault: Opened, remains: Remains): Holder[] {
-  const slot = passphraseSlot(remains);
+function sealedHolder(vault: Opened, fragments: Fragments): Holder[] {
+  const slot = passphraseSlot(fragments);
   try {
     return holdersOf({ ...vault, document: { ...vault.document, slots: slot ? [slot] : [] } });
   } catch {
@@ -115,25 +116,25 @@ function carriedOver(vault: Opened, { document }: Copy): Document["entries"] | u
 }
 
 async function planOnFile(evidence: Evidence, sources: KeySources): Promise<Plan> {
-  const { label, remains, copy } = evidence;
-  const { id } = remains;
-  if (id === undefined || remains.slots.length === 0) {
+  const { label, fragments, copy } = evidence;
+  const { id } = fragments;
+  if (id === undefined || fragments.slots.length === 0) {
     const noCopy = copy ? "the last good copy is from before a change of key" : "there is no last good copy";
     throw beyondRepair(label, `its ${id ? "key slots are" : "id is"} lost, and ${noCopy}`);
   }
-  const { key, holder } = await findWayIn(remains.slots, label, sources);
+  const { key, holder } = await findWayIn(fragments.slots, label, sources);
   const keys = key.consume(() => new Keys(id, key));
   try {
     const whole = wholePlan(evidence, keys);
     if (whole) return whole;
-    const formerKeys = remains.formerKeys.filter(({ keyId, sealed }) =>
+    const formerKeys = fragments.formerKeys.filter(({ keyId, sealed }) =>
       keys.unseal(`former-key ${keyId}`, sealed)?.consume(() => true),
     );
     const vault: Opened = { label, keys, document: { id, keyId: keys.id, formerKeys, slots: [], entries: [] } };
-    const holders = holder.type === "passphrase" ? [holder] : [...sealedHolder(vault, remains), holder];
+    const holders = holder.type === "passphrase" ? [holder] : [...sealedHolder(vault, fragments), holder];
     const entries = copy && carriedOver(vault, copy);
     const document = { ...vault.document, slots: await slotsFor(holders, keys, wrapKey), entries: entries ?? [] };
-    const plan = rescuePlan({ ...vault, document }, remains, entries && copy);
+    const plan = rescuePlan({ ...vault, document }, fragments, entries && copy);
     if (plan.document.entries.length === 0) throw beyondRepair(label, "no value in it authenticates");
     return plan;
   } finally {
@@ -143,11 +144,11 @@ async function planOnFile(evidence: Evidence, sources: KeySources): Promise<Plan
 
 /** Works out the best file that the evidence supports. Writes nothing. */
 export async function planRepair(evidence: Evidence, sources: KeySources): Promise<Plan> {
-  const { copy, remains, knownDamaged } = evidence;
-  if (!copy || !hasLatestKey(copy.document, remains)) return planOnFile(evidence, sources);
-  if (!copy.document.formerKeys.some(({ keyId }) => keyId === remains.keyId))
+  const { copy, fragments, knownDamaged } = evidence;
+  if (!copy || !hasLatestKey(copy.document, fragments)) return planOnFile(evidence, sources);
+  if (!copy.document.formerKeys.some(({ keyId }) => keyId === fragments.keyId))
     return planOnCopy(evidence, copy, sources);
   // A checkout can put a sound file from before a change of key here. If it is not sound, nothing under that key counts.
   const plan = knownDamaged ? undefined : await planOnFile({ ...evidence, copy: undefined }, sources);
-  return plan && !plan.findings ? plan : restorePlan(copy, remains);
+  return plan && !plan.findings ? plan : restorePlan(copy, fragments);
 }

@@ -1,9 +1,9 @@
 import { equalBytes } from "@noble/ciphers/utils.js";
-import type { Document, Entry, Opened, Version } from "../../vault/document.js";
-import { decrypt, findEntry, valuePlace, withEntries, withVersion } from "../../vault/entries.js";
+import type { Document, Entry, Opened, Version } from "../../vault/file/document.js";
 import { KEPT_VERSIONS } from "../../vault/limits.js";
+import { decrypt, findEntry, valuePlace, withEntries, withVersion } from "../../vault/secrets/entries.js";
 import { heldBy } from "./compare.js";
-import type { Fragment, Remains, Scrap } from "./remains.js";
+import type { Fragment, Fragments, Scrap } from "./fragments.js";
 
 /** What became of the secrets, by name. */
 export interface Findings {
@@ -82,17 +82,21 @@ function byName(scraps: Scrap[]): Map<string, Scrap[]> {
 }
 
 /**
- * Adds to `base`, which is trusted, each value in `remains` that authenticates under its keys. Former keys are not
- * tried, because a removed recipient has them. Without keys, the remains must hold no value that `base` lacks.
+ * Adds to `base`, which is trusted, each value in `fragments` that authenticates under its keys. Former keys are not
+ * tried, because a removed recipient has them. Without keys, the fragments must hold no value that `base` lacks.
  */
-export function rescue(base: Document, remains: Remains, vault?: Opened): { document: Document; findings: Findings } {
+export function rescue(
+  base: Document,
+  fragments: Fragments,
+  vault?: Opened,
+): { document: Document; findings: Findings } {
   const isHeld = heldBy(base);
-  const scraps = byName(remains.entries);
+  const scraps = byName(fragments.entries);
   const changes = new Map<string, Entry | undefined>();
   const findings: Findings = {
     ...{ rescued: [], disputed: [], outdated: [], lost: [], shortened: [], stripped: [] },
     revived: base.entries.flatMap(({ name }) => (scraps.has(name) ? [] : name)),
-    nameless: remains.entries.filter(({ name, versions }) => !name && versions.some((one) => !isHeld(name, one)))
+    nameless: fragments.entries.filter(({ name, versions }) => !name && versions.some((one) => !isHeld(name, one)))
       .length,
   };
   for (const [name, lines] of scraps) {

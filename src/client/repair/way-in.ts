@@ -1,14 +1,14 @@
-import { loadAge, unwrapKey } from "../../vault/age.js";
-import type { Slot } from "../../vault/document.js";
-import { VaultError } from "../../vault/errors.js";
-import { MIB } from "../../vault/limits.js";
-import { passphraseIdentity } from "../../vault/passphrase.js";
-import type { Secret } from "../../vault/secret.js";
-import type { Holder } from "../../vault/slots.js";
-import { passphraseSlot, usablePassphraseSlot } from "../../vault/unlock.js";
-import { readSetting } from "../config.js";
-import { type KeySources, openIdentity, readKeyFile } from "../credentials.js";
-import { readUserFile } from "../user-file.js";
+import { VaultError } from "../../base/errors.js";
+import type { Secret } from "../../base/secret.js";
+import { MIB } from "../../base/units.js";
+import { readUserFile } from "../../system/user-file.js";
+import type { Slot } from "../../vault/file/document.js";
+import { loadAge, unwrapKey } from "../../vault/keys/age.js";
+import { passphraseIdentity } from "../../vault/keys/passphrase.js";
+import type { Holder } from "../../vault/keys/slots.js";
+import { passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
+import { readSetting } from "../settings/settings.js";
+import { type KeySources, openIdentity, readKeyFile } from "../unlocking/key-sources.js";
 
 /** A master key, and the holder that the user proved to be by unwrapping it. */
 export interface WayIn {

@@ -1,6 +1,6 @@
 import { closeSync, lstatSync, openSync, readdirSync, readSync, statSync } from "node:fs";
 import { sep } from "node:path";
-import { cannot, errnoOf } from "../../vault/errors.js";
+import { cannot, errnoOf } from "../../base/errors.js";
 import { askGit, fields } from "../git/process.js";
 
 /** Something to scan. Its content has to be read, or to fail, before the next is asked for. */

@@ -1,6 +1,6 @@
+import { utf8 } from "../../base/utf8.js";
 import { Automaton } from "../formats/redact/automaton.js";
 import { encodedForms, withoutFinalLineEnds } from "../formats/redact/forms.js";
-import { utf8 } from "../formats/utf8.js";
 
 /** A shorter value, such as a port or `true`, turns up by chance. */
 export const MIN_SCANNED_BYTES = 8;

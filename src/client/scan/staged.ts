@@ -1,5 +1,5 @@
 import { join, relative } from "node:path";
-import { VaultError } from "../../vault/errors.js";
+import { VaultError } from "../../base/errors.js";
 import { fields, git, startGit, workTree } from "../git/process.js";
 import type { Scannable } from "./files.js";
 

@@ -1,6 +1,5 @@
-import type { Opened } from "../document.js";
-import type { SlotInfo } from "../info.js";
-import { type Holder, holdersOf } from "../slots.js";
+import type { Opened } from "../file/document.js";
+import { type Holder, holdersOf, slotInfo } from "../keys/slots.js";
 import { descends } from "./lineage.js";
 import { type Decisions, type Merged, SIDES, type Side, type Sides } from "./terms.js";
 
@@ -19,12 +18,6 @@ interface Candidate {
 /** A passphrase stands for a recipient too, so a changed passphrase is one holder gone and another come. */
 function among(holders: readonly Holder[], { recipient }: Holder): boolean {
   return holders.some((holder) => holder.recipient === recipient);
-}
-
-function describe(holder: Holder): SlotInfo {
-  return holder.type === "age"
-    ? { type: "age", recipient: holder.recipient, name: holder.name }
-    : { type: "passphrase", keyFile: holder.keyFile };
 }
 
 /** `holders` and one more. A vault has one passphrase, and a name means one recipient. */
@@ -87,8 +80,8 @@ export function mergeAccess(sides: Sides<Opened>, { admit = [], passphrase }: De
   return {
     key,
     holders,
-    newcomers: waiting.map(({ holder, side }) => ({ ...describe(holder), side })),
-    removed: unlisted.reduce(joined, listed).map(describe),
+    newcomers: waiting.map(({ holder, side }) => ({ ...slotInfo(holder), side })),
+    removed: unlisted.reduce(joined, listed).map(slotInfo),
     leaky: SIDES.filter((side) => gone(sides[side]).length > 0 || (retired.includes(side) && isSuspect(side))),
   };
 }

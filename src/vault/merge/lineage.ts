@@ -1,9 +1,9 @@
-import type { Opened, SignedDocument } from "../document.js";
-import { VaultError } from "../errors.js";
-import { authenticate, parse } from "../format.js";
-import { Keys } from "../keys.js";
-import { formerKey } from "../rotate.js";
-import { Secret } from "../secret.js";
+import { VaultError } from "../../base/errors.js";
+import { Secret } from "../../base/secret.js";
+import type { Opened, SignedDocument } from "../file/document.js";
+import { authenticate, parse } from "../file/format.js";
+import { Keys } from "../keys/keys.js";
+import { formerKey } from "../keys/rotate.js";
 import { SIDE_LABELS, type Sides } from "./terms.js";
 
 /** The error for sides that must not be merged. */

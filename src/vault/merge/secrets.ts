@@ -1,8 +1,8 @@
 import { equalBytes } from "@noble/ciphers/utils.js";
-import type { Entry, Opened, Version } from "../document.js";
-import { decrypt, findEntry, momentOf, reencrypt, valuePlace } from "../entries.js";
-import type { Keys } from "../keys.js";
+import type { Entry, Opened, Version } from "../file/document.js";
+import type { Keys } from "../keys/keys.js";
 import { KEPT_VERSIONS } from "../limits.js";
+import { decrypt, findEntry, momentOf, reencrypt, valuePlace } from "../secrets/entries.js";
 import type { Conflict, Edit, Side, Sides } from "./terms.js";
 
 /** A secret as one side has it. */

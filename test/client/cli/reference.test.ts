@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { buildProgram } from "../../../src/client/cli/program.js";
-import { SETTINGS } from "../../../src/client/config.js";
+import { SETTINGS } from "../../../src/client/settings/settings.js";
 import { ROOT } from "../../support/sandbox.js";
 
 const page = readFileSync(join(ROOT, "docs/commands.md"), "utf8");

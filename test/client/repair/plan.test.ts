@@ -1,19 +1,19 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { accountOf } from "../../../src/client/repair/account.js";
 import { carryOut, examine, isSound } from "../../../src/client/repair/file.js";
+import { readFragments } from "../../../src/client/repair/fragments.js";
 import { planRepair } from "../../../src/client/repair/plan.js";
-import { readRemains } from "../../../src/client/repair/remains.js";
+import { reportOf } from "../../../src/client/repair/report.js";
 import { rescue } from "../../../src/client/repair/rescue.js";
-import { wrapKey } from "../../../src/vault/age.js";
-import { findEntry } from "../../../src/vault/entries.js";
-import { openDocument, parse } from "../../../src/vault/format.js";
-import { randomKey } from "../../../src/vault/keys.js";
-import { rotate } from "../../../src/vault/rotate.js";
-import { addRecipient } from "../../../src/vault/slots.js";
-import { keyFromIdentities, keyFromPassphrase } from "../../../src/vault/unlock.js";
-import { remove, rollback } from "../../../src/vault/write.js";
+import { openDocument, parse } from "../../../src/vault/file/format.js";
+import { wrapKey } from "../../../src/vault/keys/age.js";
+import { randomKey } from "../../../src/vault/keys/keys.js";
+import { rotate } from "../../../src/vault/keys/rotate.js";
+import { addRecipient } from "../../../src/vault/keys/slots.js";
+import { keyFromIdentities, keyFromPassphrase } from "../../../src/vault/keys/unlock.js";
+import { findEntry } from "../../../src/vault/secrets/entries.js";
+import { remove, rollback } from "../../../src/vault/secrets/write.js";
 import { sandbox } from "../../support/sandbox.js";
 import { FROZEN, FROZEN_IDENTITY } from "../../vault/frozen.js";
 import { allVersions, edited, newIdentity, scratchVault, sessionOn } from "../../vault/scratch.js";
@@ -39,7 +39,7 @@ async function team({ withCopy = true } = {}) {
     const document = parse(read(), "it");
     const vault = sessionOn(box.vault, await keyFromPassphrase(document, "it", "scratch"));
     const holders = document.slots.map((slot) => slot.recipient ?? slot.type);
-    return { ...plan, vault, values: vault.values(), holders, account: accountOf(plan, file.remains).join("\n") };
+    return { ...plan, vault, values: vault.values(), holders, account: reportOf(plan, file.fragments).join("\n") };
   };
   return { path: box.vault, here, elsewhere: sessionOn(box.vault, here.key), read, repair };
 }
@@ -61,7 +61,7 @@ test("with a current copy, any changed byte or truncation is undone exactly", as
   const copy = { bytes: FROZEN, document, saved: new Date() };
   for (const [at, byte] of FROZEN.entries()) {
     for (const content of [Buffer.from(FROZEN.with(at, byte ^ 1)), FROZEN.subarray(0, at)]) {
-      const evidence = { label: "it", remains: readRemains(content.toString()), copy, knownDamaged: true };
+      const evidence = { label: "it", fragments: readFragments(content.toString()), copy, knownDamaged: true };
       const plan = await planRepair(evidence, {}).catch((error) => expect.fail(`Byte ${at}: ${error.message}`));
       expect(plan.bytes).toBe(FROZEN);
     }
@@ -74,8 +74,8 @@ test("with no copy, a changed byte costs at most one secret's values, and never 
   const vault = { label: "it", keys, document: { ...frozen, entries: [] } };
   const values = (entry) => entry?.versions.map(({ value }) => value).join();
   for (let at = FROZEN.indexOf('"entries"'); at < FROZEN.length; at++) {
-    const remains = readRemains(Buffer.from(FROZEN.with(at, FROZEN[at] ^ 1)).toString());
-    const { document, findings } = rescue(vault.document, remains, vault);
+    const fragments = readFragments(Buffer.from(FROZEN.with(at, FROZEN[at] ^ 1)).toString());
+    const { document, findings } = rescue(vault.document, fragments, vault);
     const harmed = frozen.entries.filter((entry) => values(findEntry(document, entry.name)) !== values(entry));
     const reported = [...findings.lost, ...findings.outdated, ...findings.shortened].length + findings.nameless;
     expect(harmed.length, `byte ${at}`).toBeLessThanOrEqual(Math.min(1, reported));

@@ -1,16 +1,16 @@
 import { generateX25519Identity, identityToRecipient } from "age-encryption";
 import fc from "fast-check";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { wrapKey } from "../../../src/vault/age.js";
-import { decrypt, findEntry } from "../../../src/vault/entries.js";
-import { openDocument, parse, serialize } from "../../../src/vault/format.js";
-import { Keys, randomKey } from "../../../src/vault/keys.js";
+import { Secret } from "../../../src/base/secret.js";
+import { openDocument, parse, serialize } from "../../../src/vault/file/format.js";
+import { wrapKey } from "../../../src/vault/keys/age.js";
+import { Keys, randomKey } from "../../../src/vault/keys/keys.js";
+import { formerKey, rotate, sealFormerKey } from "../../../src/vault/keys/rotate.js";
+import { addRecipient, holdersOf, slotsFor } from "../../../src/vault/keys/slots.js";
+import { keyFromIdentities } from "../../../src/vault/keys/unlock.js";
 import { merge } from "../../../src/vault/merge/merge.js";
-import { formerKey, rotate, sealFormerKey } from "../../../src/vault/rotate.js";
-import { Secret } from "../../../src/vault/secret.js";
-import { addRecipient, holdersOf, slotsFor } from "../../../src/vault/slots.js";
-import { keyFromIdentities } from "../../../src/vault/unlock.js";
-import { remove, setMany } from "../../../src/vault/write.js";
+import { decrypt, findEntry } from "../../../src/vault/secrets/entries.js";
+import { remove, setMany } from "../../../src/vault/secrets/write.js";
 
 const ID = "ab".repeat(16);
 const LATER = "2999-01-01T00:00:00.000Z";

@@ -1,11 +1,12 @@
+import { locateVault } from "../../../project/locate.js";
 import type { AuditEntry } from "../../../protocol/events.js";
-import { listNames } from "../../../vault/names.js";
-import { likelyVaultPath } from "../../../vault/path.js";
-import { readAuditLog } from "../../audit-log.js";
-import { locateVault } from "../../locate.js";
+import { shorten } from "../../../system/path-text.js";
+import { likelyVaultPath } from "../../../vault/file/path.js";
+import { listNames } from "../../../vault/secrets/names.js";
+import { readAuditLog } from "../../audit/read-log.js";
 import { action, positiveInteger, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { notify, printJson, printTable, shorten } from "../output.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson, printTable } from "../terminal/output.js";
 
 function row({
   time,
@@ -32,7 +33,7 @@ function row({
 }
 
 function audit(context: Context, { json, last }: { json?: boolean; last?: number }): void {
-  const vault = context.hasVaultFlag ? likelyVaultPath(locateVault(context.choice)) : undefined;
+  const vault = context.chosen.byFlag ? likelyVaultPath(locateVault(context.chosen.one)) : undefined;
   const entries = readAuditLog(vault).slice(-(last ?? Infinity));
   if (json) printJson(entries);
   else if (entries.length === 0) notify("The audit log is empty.");

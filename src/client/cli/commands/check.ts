@@ -1,16 +1,16 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { describeExpired, nearMiss } from "../../../vault/absent.js";
-import { EXIT_CODES } from "../../../vault/errors.js";
+import { parseDuration } from "../../../base/duration.js";
+import { EXIT_CODES } from "../../../base/errors.js";
+import { aimAt } from "../../../project/advice.js";
 import type { SecretInfo } from "../../../vault/info.js";
-import { aimAt } from "../../advice.js";
-import { parseDuration } from "../../duration.js";
+import { describeExpired, nearMiss } from "../../../vault/secrets/absent.js";
 import { readExample } from "../../formats/example.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { inputName, readInput } from "../input.js";
-import { count, notify, printJson, warn } from "../output.js";
-import { relativeTime } from "../time.js";
+import type { Context } from "../context/context.js";
+import { inputName, readInput } from "../terminal/input.js";
+import { count, notify, printJson, warn } from "../terminal/output.js";
+import { relativeTime } from "../terminal/time.js";
 import { registerDiff } from "./diff.js";
 
 interface CheckFlags {

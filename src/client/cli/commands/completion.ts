@@ -1,11 +1,11 @@
 import { Argument } from "commander";
-import { printable } from "../../../protocol/printable.js";
-import { MIB } from "../../../vault/limits.js";
+import { printable } from "../../../base/printable.js";
+import { MIB } from "../../../base/units.js";
 import type { Register } from "../command.js";
 import { SCRIPTS } from "../completion/scripts.js";
 import { suggest } from "../completion/suggest.js";
-import { readStdin } from "../input.js";
-import { print } from "../output.js";
+import { readStdin } from "../terminal/input.js";
+import { print } from "../terminal/output.js";
 
 export const registerCompletion: Register = (program) => {
   program

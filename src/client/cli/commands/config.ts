@@ -1,8 +1,9 @@
 import { Argument } from "commander";
-import { readSetting, SETTINGS, type SettingName, writeSetting } from "../../config.js";
+import { shorten } from "../../../system/path-text.js";
+import { readSetting, SETTINGS, type SettingName, writeSetting } from "../../settings/settings.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { notify, printJson, printLines, printTable, shorten, warn } from "../output.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson, printLines, printTable, warn } from "../terminal/output.js";
 
 const NAMES = Object.keys(SETTINGS) as SettingName[];
 

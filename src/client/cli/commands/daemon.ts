@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { EXIT_CODES, hasReason, VaultError } from "../../../vault/errors.js";
-import { connectOrStart, spawnDaemon } from "../../start-daemon.js";
+import { EXIT_CODES, hasReason, VaultError } from "../../../base/errors.js";
+import { connectOrStart, spawnDaemon } from "../../transport/start-daemon.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { count, notify, printJson, printLines } from "../output.js";
-import { relativeTime } from "../time.js";
-import { registerUnit } from "./unit.js";
+import type { Context } from "../context/context.js";
+import { count, notify, printJson, printLines } from "../terminal/output.js";
+import { relativeTime } from "../terminal/time.js";
+import { registerUnit } from "./daemon-unit.js";
 
 /** The daemon is a child even here, so that it starts without our environment, where a passphrase may be. */
 async function runInForeground({ link }: Context): Promise<number> {

@@ -1,16 +1,17 @@
 import { existsSync, statSync } from "node:fs";
-import { EXIT_CODES } from "../../../vault/errors.js";
-import type { Caller } from "../../backend.js";
+import { EXIT_CODES } from "../../../base/errors.js";
+import { selectLayers } from "../../../project/layers.js";
+import { listEnvironments } from "../../../project/locate.js";
+import { shorten } from "../../../system/path-text.js";
 import { readSecrets } from "../../formats/import.js";
-import { selectLayers } from "../../layers.js";
-import { LocalBackend } from "../../local.js";
-import { listEnvironments } from "../../locate.js";
-import { unlockHere } from "../../unlock.js";
+import type { Caller } from "../../transport/backend.js";
+import { LocalBackend } from "../../transport/local-backend.js";
+import { unlockHere } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { inputName, readInput } from "../input.js";
-import { count, notify, printJson, printTable, shorten, warn } from "../output.js";
-import { looksLikeVault } from "../private-file.js";
+import type { Context } from "../context/context.js";
+import { inputName, readInput } from "../terminal/input.js";
+import { count, notify, printJson, printTable, warn } from "../terminal/output.js";
+import { looksLikeVault } from "../terminal/output-file.js";
 
 interface DiffFlags {
   namesOnly?: boolean;
@@ -46,7 +47,7 @@ async function otherSide(context: Context, other: string, flags: DiffFlags): Pro
   if (isFile) return vaultSide(await context.backend({ file: other }), flags);
   // From a pipe, such as `git show`, there is no file for the daemon to hold.
   const source = { path: label, content };
-  const vault = flags.namesOnly ? new LocalBackend(source) : await unlockHere(source, context.sources);
+  const vault = flags.namesOnly ? new LocalBackend(source) : await unlockHere(source, context.user.sources);
   return vaultSide(context.keep(vault), flags);
 }
 

@@ -1,17 +1,18 @@
+import { EXIT_CODES } from "../../../base/errors.js";
 import { VERSION } from "../../../protocol/version.js";
-import { EXIT_CODES } from "../../../vault/errors.js";
+import { shorten } from "../../../system/path-text.js";
 import type { Check } from "../../doctor/check.js";
 import { examine } from "../../doctor/examine.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { count, printJson, printLines, printTable, shorten } from "../output.js";
+import type { Context } from "../context/context.js";
+import { count, printJson, printLines, printTable } from "../terminal/output.js";
 
 function rowsOf({ status, id, detail, fix }: Check): string[][] {
   return [[status, id, shorten(` ${detail}`).slice(1)], ...(fix ? [["", "", fix]] : [])];
 }
 
 async function doctor(context: Context, { json }: { json?: boolean }): Promise<number> {
-  const checks = await examine(context);
+  const checks = await examine({ link: () => context.link, choice: () => context.chosen.one });
   const tally = (wanted: Check["status"]): number => checks.filter(({ status }) => status === wanted).length;
   const ok = tally("problem") === 0;
   const { platform, arch, versions } = process;

@@ -1,21 +1,22 @@
-import { VaultError } from "../../../vault/errors.js";
-import { withPassphrase } from "../../credentials.js";
-import { utf8 } from "../../formats/utf8.js";
-import { decrypt, encrypt, readSealed } from "../../sealed.js";
-import type { Prompt } from "../../types.js";
+import { VaultError } from "../../../base/errors.js";
+import { utf8 } from "../../../base/utf8.js";
+import { isTerminal } from "../../../system/streams.js";
+import { decrypt, encrypt } from "../../api/encryption.js";
+import { readSealed } from "../../unlocking/age-file.js";
+import type { Prompt } from "../../unlocking/credentials.js";
+import { withPassphrase } from "../../unlocking/key-sources.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { inputName, MAX_INPUT_BYTES, readInput } from "../input.js";
-import { newPassphrase } from "../new-passphrase.js";
-import { isTerminal } from "../output.js";
-import { writeOutput } from "../private-file.js";
+import type { Context } from "../context/context.js";
+import { newPassphrase } from "../context/new-passphrase.js";
+import { inputName, MAX_INPUT_BYTES, readInput } from "../terminal/input.js";
+import { writeOutput } from "../terminal/output-file.js";
 
 const ADVICE = "set ENV_VAULT_PASSPHRASE, or pass --passphrase-file";
 
 /** The input. A flag that is meant for vaults is refused: with `--key-file`, a user would think that it had a part. */
 function readFile(context: Context, path: string, limit: number): Promise<Buffer> {
   const { identity, keyFile } = context.options;
-  if (context.hasVaultFlag || identity !== undefined || keyFile !== undefined) {
+  if (context.chosen.byFlag || identity !== undefined || keyFile !== undefined) {
     const flags = "-f, -e, -g, --identity and --key-file";
     throw new VaultError("INVALID", `This command takes a file and a passphrase, and no vault. Leave out ${flags}.`);
   }
@@ -28,7 +29,7 @@ async function encryptFile(
   { output, armor }: { output?: string; armor?: boolean },
 ): Promise<void> {
   const data = await readFile(context, path, MAX_INPUT_BYTES);
-  const passphrase = await newPassphrase(context, inputName(path), context.given.passphrase, ADVICE);
+  const passphrase = await newPassphrase(context, inputName(path), context.user.given.passphrase, ADVICE);
   await writeOutput(
     output,
     await encrypt(data, { passphrase, armor: armor || (output === undefined && isTerminal(1)) }),
@@ -44,11 +45,11 @@ function isPlainText(bytes: Uint8Array): boolean {
 async function decryptFile(context: Context, path: string, { output }: { output?: string }): Promise<void> {
   const name = inputName(path);
   const sealed = await readSealed(await readFile(context, path, 2 * MAX_INPUT_BYTES), name);
-  const { passphrase } = context.given;
-  if (passphrase === undefined && !context.canAsk)
+  const { passphrase } = context.user.given;
+  if (passphrase === undefined && !context.user.canAsk)
     throw new VaultError("LOCKED", `${name} needs its passphrase. Use a terminal, or ${ADVICE}.`);
   const prompt: Prompt = ({ attempt }) =>
-    context.askSecret(`${attempt > 1 ? "Wrong passphrase. " : ""}Passphrase for ${name}:`);
+    context.user.askSecret(`${attempt > 1 ? "Wrong passphrase. " : ""}Passphrase for ${name}:`);
   const data = await withPassphrase({ passphrase, prompt }, { vault: name, kind: "passphrase" }, (text) =>
     decrypt(sealed, { passphrase: text }),
   );

@@ -1,15 +1,15 @@
 import { resolve } from "node:path";
 import { Option } from "commander";
-import { VaultError } from "../../../vault/errors.js";
-import { likelyVaultPath } from "../../../vault/path.js";
+import { VaultError } from "../../../base/errors.js";
+import { likelyVaultPath } from "../../../vault/file/path.js";
 import { EXPORT_FORMATS, type ExportFormat, formatSecrets } from "../../formats/export.js";
 import { parseTemplate } from "../../formats/template.js";
 import { action, onlyOption, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { inputName, readInput } from "../input.js";
-import { count, notify } from "../output.js";
-import { writeOutput } from "../private-file.js";
-import { checkPrefix, type SelectionOptions, selectValues, skip } from "../selection.js";
+import type { Context } from "../context/context.js";
+import { checkPrefix, type SelectionOptions, selectValues, skip } from "../context/selection.js";
+import { inputName, readInput } from "../terminal/input.js";
+import { count, notify } from "../terminal/output.js";
+import { writeOutput } from "../terminal/output-file.js";
 
 interface ExportFlags extends SelectionOptions {
   format?: ExportFormat;

@@ -1,16 +1,16 @@
 import { Option } from "commander";
-import { VaultError } from "../../../vault/errors.js";
-import { checkName, checkPattern, isGlob } from "../../../vault/names.js";
-import type { Backend } from "../../backend.js";
+import { formatDuration } from "../../../base/duration.js";
+import { VaultError } from "../../../base/errors.js";
+import { checkName, checkPattern, isGlob } from "../../../vault/secrets/names.js";
+import { toText } from "../../api/vault-client.js";
 import { copyToClipboard } from "../../clipboard/copy.js";
-import { durationSetting } from "../../config.js";
-import { formatDuration } from "../../duration.js";
-import { toText } from "../../vault.js";
+import { durationSetting } from "../../settings/settings.js";
+import type { Backend } from "../../transport/backend.js";
 import { action, positiveInteger, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { fetchValue, printValue } from "../get.js";
-import { notify, printJson } from "../output.js";
-import { selectValues } from "../selection.js";
+import type { Context } from "../context/context.js";
+import { selectValues } from "../context/selection.js";
+import { fetchValue, printValue } from "../context/value.js";
+import { notify, printJson } from "../terminal/output.js";
 
 interface GetFlags {
   json?: boolean;
@@ -28,7 +28,7 @@ async function get(context: Context, names: string[], { json, clipboard, at }: G
   const [name = ""] = names;
   if ((names.length > 1 || isGlob(name)) && !json)
     throw new VaultError("INVALID", "To get several secrets, or a glob, add --json.");
-  if (at !== undefined && (names.length > 1 || context.choices.length > 1)) {
+  if (at !== undefined && (names.length > 1 || context.chosen.all.length > 1)) {
     throw new VaultError("INVALID", "--at takes one secret in one vault.");
   }
   names.forEach(json ? checkPattern : checkName);

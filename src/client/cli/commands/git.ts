@@ -1,25 +1,25 @@
 import { existsSync, realpathSync, writeFileSync } from "node:fs";
 import { basename, resolve } from "node:path";
-import { causeOf, hasCode, VaultError } from "../../../vault/errors.js";
-import { vaultText } from "../../../vault/format.js";
+import { causeOf, hasCode, VaultError } from "../../../base/errors.js";
+import { locateVault } from "../../../project/locate.js";
+import { readUserFile } from "../../../system/user-file.js";
+import { vaultText } from "../../../vault/file/format.js";
+import { likelyVaultPath } from "../../../vault/file/path.js";
 import { MAX_FILE_BYTES } from "../../../vault/limits.js";
-import { likelyVaultPath } from "../../../vault/path.js";
 import { Merger } from "../../git/merger.js";
 import { outline } from "../../git/outline.js";
 import { workTree } from "../../git/process.js";
 import { assignDrivers, installDrivers } from "../../git/setup.js";
-import { locateVault } from "../../locate.js";
-import { readUserFile } from "../../user-file.js";
+import { isIgnored } from "../../git/status.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { isIgnored } from "../git.js";
-import { listUndecided, reportAccess } from "../merge-report.js";
-import { notify, printLines, warn } from "../output.js";
+import type { Context } from "../context/context.js";
+import { listUndecided, reportAccess } from "../merge/report.js";
+import { notify, printLines, warn } from "../terminal/output.js";
 import { registerResolve } from "./resolve.js";
 
 function setup(context: Context): void {
   const top = realpathSync.native(workTree(process.cwd()));
-  const vaults = context.choices.map((choice) => likelyVaultPath(locateVault(choice)));
+  const vaults = context.chosen.all.map((choice) => likelyVaultPath(locateVault(choice)));
   installDrivers(top, process.execPath, realpathSync(process.argv[1] ?? ""));
   const changed = assignDrivers(top, vaults);
   notify("Git now merges vault files secret by secret in this clone, and `git diff` shows their names.");
@@ -48,7 +48,7 @@ async function mergeDriver(
       : undefined;
     // Git may be run by an editor or a script, where nobody would see a prompt.
     const merged = await context
-      .keep(new Merger(path, sides, { ...context.sources, prompt: undefined }, daemon))
+      .keep(new Merger(path, sides, { ...context.user.sources, prompt: undefined }, daemon))
       .merge();
     if (merged.content !== null) writeFileSync(ours, merged.content);
     reportAccess(path, merged);

@@ -1,11 +1,12 @@
-import { VaultError } from "../../../vault/errors.js";
-import { lockedError } from "../../../vault/locked.js";
-import { hasSecret } from "../../credentials.js";
-import { formatDuration, parseDuration } from "../../duration.js";
-import { unlockInDaemon } from "../../unlock.js";
+import { formatDuration, parseDuration } from "../../../base/duration.js";
+import { VaultError } from "../../../base/errors.js";
+import { shorten } from "../../../system/path-text.js";
+import { lockedError } from "../../../vault/keys/locked.js";
+import { hasSecret } from "../../unlocking/key-sources.js";
+import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, onlyOption, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { notify, printJson, printLines, printTable, shorten } from "../output.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson, printLines, printTable } from "../terminal/output.js";
 
 async function create(
   context: Context,
@@ -15,8 +16,8 @@ async function create(
   const ttlMs = parseDuration(ttl ?? "never", "--ttl");
   const remote = await context.remote();
   // A passphrase in the environment opens a vault for one command, and must not leave it unlocked.
-  if (context.canAsk && !hasSecret(context.given) && (await remote.call("status", {})).locked)
-    await unlockInDaemon(remote, context.sources);
+  if (context.user.canAsk && !hasSecret(context.user.given) && (await remote.call("status", {})).locked)
+    await unlockInDaemon(remote, context.user.sources);
   const grant = await remote.send("grant", { only, ttlMs });
   if (!grant) throw lockedError(remote.file);
   notify(

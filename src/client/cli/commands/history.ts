@@ -1,7 +1,7 @@
 import { action, positiveInteger, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { notify, printJson, printTable } from "../output.js";
-import { describeExpiry, relativeTime } from "../time.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson, printTable } from "../terminal/output.js";
+import { describeExpiry, relativeTime } from "../terminal/time.js";
 
 async function history(context: Context, name: string, { json }: { json?: boolean }): Promise<void> {
   const versions = await (await context.vault()).history(name);

@@ -1,13 +1,14 @@
 import { Option } from "commander";
-import { VaultError } from "../../../vault/errors.js";
+import { VaultError } from "../../../base/errors.js";
 import type { ImportReport } from "../../../vault/info.js";
-import { listNames } from "../../../vault/names.js";
-import { IMPORT_FORMATS, type ImportFormat, readSecrets } from "../../formats/import.js";
+import { listNames } from "../../../vault/secrets/names.js";
+import { IMPORT_FORMATS, type ImportFormat } from "../../formats/import/kinds.js";
+import { readSecrets } from "../../formats/import.js";
+import { isTracked } from "../../git/status.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { isTracked } from "../git.js";
-import { inputName, readInput, readPassphraseFile } from "../input.js";
-import { count, notify, printJson, warn } from "../output.js";
+import type { Context } from "../context/context.js";
+import { inputName, readInput, readPassphraseFile } from "../terminal/input.js";
+import { count, notify, printJson, warn } from "../terminal/output.js";
 
 interface ImportFlags {
   format?: ImportFormat;
@@ -28,7 +29,7 @@ async function readFiles(context: Context, paths: string[], flags: ImportFlags):
     const source = inputName(path);
     const passphrase = async (): Promise<string> => {
       if (given !== undefined) return given;
-      if (context.canAsk) return context.askSecret(`Passphrase for ${source}, the file to import:`);
+      if (context.user.canAsk) return context.user.askSecret(`Passphrase for ${source}, the file to import:`);
       throw new VaultError("INVALID", `${source} needs its passphrase. Use a terminal, or --source-passphrase-file.`);
     };
     const { format, encoding, category } = flags;

@@ -1,14 +1,14 @@
 import { basename } from "node:path";
-import { refuseExisting } from "../../../vault/create.js";
-import { VaultError } from "../../../vault/errors.js";
-import { checkRecipient } from "../../../vault/slots.js";
-import { createVault } from "../../library.js";
-import { newVaultPath, personalVaultPath } from "../../locate.js";
+import { VaultError } from "../../../base/errors.js";
+import { newVaultPath, personalVaultPath } from "../../../project/locate.js";
+import { refuseExisting } from "../../../vault/file/create.js";
+import { checkRecipient } from "../../../vault/keys/slots.js";
+import { createVault } from "../../api/open-vault.js";
+import { isIgnored } from "../../git/status.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { isIgnored } from "../git.js";
-import { ensureKeyFile, newPassphrase } from "../new-passphrase.js";
-import { notify } from "../output.js";
+import type { Context } from "../context/context.js";
+import { ensureKeyFile, newPassphrase } from "../context/new-passphrase.js";
+import { notify } from "../terminal/output.js";
 
 interface InitOptions {
   recipient?: string[];
@@ -17,7 +17,7 @@ interface InitOptions {
 
 function givenPassphrase(context: Context): string | undefined {
   const { ENV_VAULT_NEW_PASSPHRASE: fresh, ENV_VAULT_PASSPHRASE: usual } = process.env;
-  return context.options.passphraseFile === undefined ? fresh || (usual ?? fresh) : context.given.passphrase;
+  return context.options.passphraseFile === undefined ? fresh || (usual ?? fresh) : context.user.given.passphrase;
 }
 
 /** Makes a vault at `file`. Gives its passphrase, if it has one. */
@@ -34,7 +34,7 @@ export async function createAt(
   }
   const advice = "set ENV_VAULT_PASSPHRASE, or pass --passphrase-file";
   const passphrase = wantsPassphrase ? await newPassphrase(context, file, givenPassphrase(context), advice) : undefined;
-  const keyFile = wantsPassphrase ? context.given.keyFile : undefined;
+  const keyFile = wantsPassphrase ? context.user.given.keyFile : undefined;
   if (typeof keyFile === "string") await ensureKeyFile(keyFile);
   await (await createVault({ file, passphrase, keyFile, recipients })).close();
   notify(`Created ${file}`);
@@ -42,7 +42,7 @@ export async function createAt(
 }
 
 async function init(context: Context, options: InitOptions): Promise<void> {
-  const file = newVaultPath(context.choice);
+  const file = newVaultPath(context.chosen.one);
   await createAt(context, file, options);
   if (file !== personalVaultPath() && isIgnored(file)) {
     notify(`It is safe to commit, but git ignores it here. To share it, add !${basename(file)} to .gitignore.`);

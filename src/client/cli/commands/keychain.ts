@@ -1,18 +1,19 @@
 import { Option } from "commander";
-import { causeOf, hasCode, VaultError } from "../../../vault/errors.js";
-import { readDocument } from "../../../vault/file.js";
-import { openDocument } from "../../../vault/format.js";
-import { aimAt } from "../../advice.js";
-import { obtainKey } from "../../credentials.js";
-import { enabledStore, readKeychain, removeFromKeychain, saveToKeychain, storeName } from "../../keychain.js";
-import { keychainState } from "../../keychain-state.js";
+import { causeOf, hasCode, VaultError } from "../../../base/errors.js";
+import { aimAt } from "../../../project/advice.js";
+import { shorten } from "../../../system/path-text.js";
+import { openDocument } from "../../../vault/file/format.js";
+import { readDocument } from "../../../vault/file/load.js";
+import { obtainKey } from "../../unlocking/key-sources.js";
+import { enabledStore, readKeychain, removeFromKeychain, saveToKeychain, storeName } from "../../unlocking/keychain.js";
+import { keychainState } from "../../unlocking/keychain-state.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { notify, printJson, printLines, shorten } from "../output.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson, printLines } from "../terminal/output.js";
 
 async function enable(context: Context, flags: { store?: string }): Promise<void> {
   if (flags.store && process.platform !== "linux") throw new VaultError("INVALID", "--store is for Linux only.");
-  const { path } = context;
+  const { path } = context.chosen;
   const document = readDocument(path);
   const store = flags.store === "keyutils" ? "keyutils" : "system";
   // If there is no keychain, that is better said before the passphrase is typed.
@@ -22,7 +23,7 @@ async function enable(context: Context, flags: { store?: string }): Promise<void
     throw new VaultError("FAILED", `${causeOf(error)} Start or unlock it and try again${other}.`);
   });
   kept?.wipe();
-  const key = await obtainKey(document, path, context.sources).catch((error: unknown) => {
+  const key = await obtainKey(document, path, context.user.sources).catch((error: unknown) => {
     if (!hasCode(error, "LOCKED")) throw error;
     throw new VaultError(
       "LOCKED",
@@ -46,7 +47,7 @@ async function enable(context: Context, flags: { store?: string }): Promise<void
 }
 
 async function disable(context: Context): Promise<void> {
-  const { path } = context;
+  const { path } = context.chosen;
   const { id } = readDocument(path);
   const store = enabledStore(id);
   try {
@@ -59,7 +60,7 @@ async function disable(context: Context): Promise<void> {
 }
 
 async function status(context: Context, { json }: { json?: boolean }): Promise<void> {
-  const { path } = context;
+  const { path } = context.chosen;
   const state = await keychainState(readDocument(path));
   if (json) printJson({ vault: path, ...state });
   else printLines([shorten(`${path}: ${aimAt(path, state.detail)}`)]);

@@ -1,11 +1,12 @@
-import { EXIT_CODES } from "../../../vault/errors.js";
+import { EXIT_CODES } from "../../../base/errors.js";
+import { aimAt } from "../../../project/advice.js";
+import { isTerminal } from "../../../system/streams.js";
 import type { SecretInfo } from "../../../vault/info.js";
-import { isGlob, matchesGlob } from "../../../vault/names.js";
-import { aimAt } from "../../advice.js";
+import { isGlob, matchesGlob } from "../../../vault/secrets/names.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { isTerminal, notify, printJson, printLines, printTable } from "../output.js";
-import { describeExpiry, relativeTime } from "../time.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson, printLines, printTable } from "../terminal/output.js";
+import { describeExpiry, relativeTime } from "../terminal/time.js";
 
 /** A glob has to match the whole text, and anything else only a part. Case is ignored. */
 function matches(pattern: string, text: string): boolean {

@@ -1,8 +1,9 @@
 import { InvalidArgumentError } from "commander";
-import { VaultError } from "../../../vault/errors.js";
+import { VaultError } from "../../../base/errors.js";
+import { isTerminal } from "../../../system/streams.js";
 import { action, onlyOption, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { isTerminal, notify, warn } from "../output.js";
+import type { Context } from "../context/context.js";
+import { notify, warn } from "../terminal/output.js";
 
 interface McpFlags {
   only?: string[];
@@ -25,7 +26,7 @@ async function mcp(context: Context, { only, allowRun, allowRead, allowWrite }: 
   const { daemon, input } = context.options;
   if (!daemon)
     throw new VaultError("INVALID", "mcp needs the daemon, which keeps the audit log. Leave out --no-daemon.");
-  const { choice, given } = context;
+  const [choice, { given }] = [context.chosen.one, context.user];
   if (isTerminal(0)) notify("This is an MCP server, for an agent's client to start. See --help; Ctrl-D ends it.");
   const { serve } = await import("../../mcp/main.js");
   await serve({ choice, given, canAsk: input, only, allowRun, allowRead, allowWrite, warn });

@@ -1,22 +1,22 @@
 import { resolve } from "node:path";
-import { hasCode, VaultError } from "../../../vault/errors.js";
-import { likelyVaultPath } from "../../../vault/path.js";
-import { aimAt } from "../../advice.js";
-import { newVaultPath } from "../../locate.js";
-import { accountOf } from "../../repair/account.js";
+import { hasCode, VaultError } from "../../../base/errors.js";
+import { aimAt } from "../../../project/advice.js";
+import { newVaultPath } from "../../../project/locate.js";
+import { likelyVaultPath } from "../../../vault/file/path.js";
 import { backUp, checkDestination } from "../../repair/backup.js";
 import { carryOut, examine, isSound, readCopy } from "../../repair/file.js";
 import { planRepair } from "../../repair/plan.js";
+import { reportOf } from "../../repair/report.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { count, notify } from "../output.js";
+import type { Context } from "../context/context.js";
+import { count, notify } from "../terminal/output.js";
 
 /** The chosen vault, or the place of a deleted one that has left a copy. */
 function pathToRepair(context: Context): string {
   try {
-    return context.path;
+    return context.chosen.path;
   } catch (error) {
-    const path = hasCode(error, "NO_VAULT") && likelyVaultPath(newVaultPath(context.choice));
+    const path = hasCode(error, "NO_VAULT") && likelyVaultPath(newVaultPath(context.chosen.one));
     if (path && readCopy(path)) return path;
     throw error;
   }
@@ -39,18 +39,18 @@ async function repair(context: Context, { dryRun }: { dryRun?: boolean }): Promi
   const path = pathToRepair(context);
   const file = examine(path);
   const sound = file.parsed ? await soundInDaemon(context) : false;
-  const plan = sound ? undefined : await planRepair({ ...file, knownDamaged: sound === false }, context.sources);
+  const plan = sound ? undefined : await planRepair({ ...file, knownDamaged: sound === false }, context.user.sources);
   if (!plan || isSound(file, plan)) return notify(`${path} is not damaged. Nothing was changed.`);
   const kept = dryRun ? undefined : await carryOut(file, plan);
   const secrets = count(plan.document.entries.length, "secret");
   notify(dryRun ? `A repair would leave ${secrets} in ${path}.` : `Repaired ${path}. It holds ${secrets}.`);
-  for (const line of accountOf(plan, file.remains)) notify(aimAt(path, line));
+  for (const line of reportOf(plan, file.fragments)) notify(aimAt(path, line));
   if (kept) notify(`The damaged file is kept, until the key next changes, as ${kept}`);
 }
 
 async function backup(context: Context, given: string, { overwrite = false }: { overwrite?: boolean }): Promise<void> {
   if (given === "" || given === "-") throw new VaultError("INVALID", "Give the path of the file to write.");
-  const [source, path] = [context.path, resolve(given)];
+  const [source, path] = [context.chosen.path, resolve(given)];
   checkDestination(source, path, overwrite);
   const secrets = await backUp(await context.backend(), path, overwrite);
   notify(`Backed up ${count(secrets, "secret")} from ${source} to ${path}`);

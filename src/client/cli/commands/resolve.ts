@@ -1,18 +1,18 @@
 import { resolve as resolvePath } from "node:path";
-import { replaceFile } from "../../../vault/commit.js";
-import { hasCode, VaultError } from "../../../vault/errors.js";
-import { readVaultFile } from "../../../vault/file.js";
-import { parse } from "../../../vault/format.js";
+import { hasCode, VaultError } from "../../../base/errors.js";
+import { aimAt } from "../../../project/advice.js";
+import { isExplicit } from "../../../project/locate.js";
+import { replaceFile } from "../../../vault/file/commit.js";
+import { parse } from "../../../vault/file/format.js";
+import { readVaultFile } from "../../../vault/file/load.js";
 import { type Merged, SIDES } from "../../../vault/merge/terms.js";
-import { aimAt } from "../../advice.js";
 import { Merger } from "../../git/merger.js";
 import { findConflict, markResolved, unmergedFiles } from "../../git/sides.js";
-import { isExplicit } from "../../locate.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { decideByAsking, decideByFlags, type ResolveFlags, type Verdict } from "../decisions.js";
-import { describeNewcomer, listUndecided, reportAccess } from "../merge-report.js";
-import { notify, warn } from "../output.js";
+import type { Context } from "../context/context.js";
+import { decideByAsking, decideByFlags, type ResolveFlags, type Verdict } from "../merge/decisions.js";
+import { describeNewcomer, listUndecided, reportAccess } from "../merge/report.js";
+import { notify, warn } from "../terminal/output.js";
 
 function unmergedVault(): string | undefined {
   return unmergedFiles(process.cwd()).find((path) => path.endsWith(".vault"));
@@ -20,8 +20,8 @@ function unmergedVault(): string | undefined {
 
 /** With no vault named, the one that git has a conflict in, wherever that is. */
 function vaultToResolve(context: Context): string {
-  const first = isExplicit(context.choice) ? undefined : unmergedVault();
-  return first === undefined ? context.path : resolvePath(first);
+  const first = isExplicit(context.chosen.one) ? undefined : unmergedVault();
+  return first === undefined ? context.chosen.path : resolvePath(first);
 }
 
 function reportChoices(path: string, open: Merged, { prefer }: Verdict): void {
@@ -55,14 +55,14 @@ async function resolve(context: Context, names: string[], flags: ResolveFlags): 
     return 0;
   }
   const daemon = context.options.daemon ? await context.daemon() : undefined;
-  const merger = context.keep(new Merger(path, conflict.sides, context.sources, daemon));
+  const merger = context.keep(new Merger(path, conflict.sides, context.user.sources, daemon));
   const open = await merger.merge().catch((error: unknown) => {
     if (!hasCode(error, "LOCKED") || error.reason) throw error;
     throw new VaultError("LOCKED", `${error.message} Use a terminal, ENV_VAULT_PASSPHRASE or --identity.`);
   });
   const hasFlags = names.length > 0 || flags.ours || flags.theirs || flags.admit;
   const { closed, ...decisions } =
-    context.interactive && !hasFlags ? await decideByAsking(open) : decideByFlags(open, names, flags);
+    context.user.interactive && !hasFlags ? await decideByAsking(open) : decideByFlags(open, names, flags);
   const merged = open.conflicts.length + open.newcomers.length > 0 ? await merger.merge(decisions) : open;
   if (merged.content === null) {
     listUndecided(merged);

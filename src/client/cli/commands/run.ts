@@ -1,15 +1,17 @@
-import { VaultError } from "../../../vault/errors.js";
-import { checkName } from "../../../vault/names.js";
+import { VaultError } from "../../../base/errors.js";
+import { checkName } from "../../../vault/secrets/names.js";
+import { endLike, runChild } from "../../run/child.js";
+import { inheritedDescriptors } from "../../run/exec.js";
+import { runPlainly } from "../../run/plain.js";
+import { runRedacted } from "../../run/redacted.js";
+import { withScratchFolder, writeValueFiles } from "../../run/scratch.js";
 import { action, nameList, onlyOption, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { runLabel } from "../quick.js";
-import { endLike, runChild } from "../run/child.js";
-import { inheritedDescriptors } from "../run/exec.js";
-import { runPlainly, selectValues, toVariables } from "../run/index.js";
-import { runRedacted } from "../run/redacted.js";
-import { withScratchFolder, writeValueFiles } from "../run/scratch.js";
-import type { VariableOptions } from "../run/variables.js";
-import { checkPrefix } from "../selection.js";
+import type { Context } from "../context/context.js";
+import { checkPrefix, selectValues } from "../context/selection.js";
+import type { VariableOptions } from "../context/variables.js";
+import { toVariables } from "../context/variables.js";
+import { runLabel } from "../start/quick.js";
+import { warn } from "../terminal/output.js";
 
 interface RunFlags extends VariableOptions {
   redact?: boolean;
@@ -33,7 +35,9 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
     const paths = writeValueFiles(folder, new Map([...values].filter(([name]) => asFile.includes(name))));
     const variables = toVariables(new Map([...values, ...paths]), flags);
     const supervision = { scratch: folder, descriptors: inheritedDescriptors() };
-    return redact ? runRedacted(command, variables, values, supervision) : runChild(command, variables, supervision);
+    return redact
+      ? runRedacted(command, variables, values, supervision, warn)
+      : runChild(command, variables, supervision);
   });
   return endLike(ending);
 }

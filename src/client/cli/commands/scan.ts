@@ -1,13 +1,13 @@
-import { causeOf } from "../../../vault/errors.js";
-import { listNames, selector } from "../../../vault/names.js";
+import { causeOf } from "../../../base/errors.js";
+import { listNames, selector } from "../../../vault/secrets/names.js";
 import { Redactor } from "../../formats/redact.js";
 import { filesOnDisk } from "../../scan/files.js";
 import { Finder, MIN_SCANNED_BYTES } from "../../scan/finder.js";
 import { stagedFiles } from "../../scan/staged.js";
 import { action, nameList, onlyOption, positiveInteger, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { count, notify, printJson, printLines, warn } from "../output.js";
-import { selectValues } from "../selection.js";
+import type { Context } from "../context/context.js";
+import { selectValues } from "../context/selection.js";
+import { count, notify, printJson, printLines, warn } from "../terminal/output.js";
 
 interface ScanFlags {
   staged?: boolean;

@@ -1,16 +1,17 @@
 import { Option } from "commander";
-import { hasReason, VaultError } from "../../../vault/errors.js";
+import { parseDuration } from "../../../base/duration.js";
+import { hasReason, VaultError } from "../../../base/errors.js";
+import { isTerminal } from "../../../system/streams.js";
+import { readUserFile } from "../../../system/user-file.js";
 import { MAX_VALUE_BYTES } from "../../../vault/limits.js";
-import { checkName, isName } from "../../../vault/names.js";
-import { parseDuration } from "../../duration.js";
-import { CHARSETS } from "../../formats/random.js";
-import type { Annotations, GenerateOptions } from "../../types.js";
-import { readUserFile } from "../../user-file.js";
+import { checkName, isName } from "../../../vault/secrets/names.js";
+import { CHARSETS } from "../../../vault/secrets/random.js";
+import type { Annotations, GenerateOptions } from "../../api/public-types.js";
 import { action, positiveInteger, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { readStdin } from "../input.js";
-import { count, isTerminal, notify, warn } from "../output.js";
-import { askValue } from "../terminal.js";
+import type { Context } from "../context/context.js";
+import { readStdin } from "../terminal/input.js";
+import { count, notify, warn } from "../terminal/output.js";
+import { askValue } from "../terminal/prompts.js";
 
 interface SetFlags extends Annotations {
   raw?: boolean;
@@ -32,7 +33,8 @@ async function readValue(context: Context, name: string, vault: string, { raw, f
     const input = await readStdin(MAX_VALUE_BYTES + 2, what);
     return raw ? input : withoutLoneLineEnd(input);
   }
-  if (!context.interactive) throw new VaultError("INVALID", `No value for ${name}. Pipe it in, or use --from-file.`);
+  if (!context.user.interactive)
+    throw new VaultError("INVALID", `No value for ${name}. Pipe it in, or use --from-file.`);
   notify(`Setting ${name} in ${vault}`);
   const value = await askValue("Enter value (hidden):");
   const lines = value.toString().trimEnd().split("\n").length;

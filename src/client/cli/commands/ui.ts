@@ -1,13 +1,60 @@
 import { InvalidArgumentError } from "commander";
-import { VaultError } from "../../../vault/errors.js";
-import { parseDuration } from "../../duration.js";
+import { formatDuration, parseDuration } from "../../../base/duration.js";
+import { VaultError } from "../../../base/errors.js";
+import { isTerminal } from "../../../system/streams.js";
+import { openBrowser } from "../../loopback/browser.js";
+import type { ServedPage } from "../../web/main.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
+import type { Context } from "../context/context.js";
+import { onEnter } from "../terminal/enter-key.js";
+import { notify, print } from "../terminal/output.js";
 
 interface UiFlags {
   port?: number;
   open: boolean;
   linger: string;
+}
+
+const LINGER_CHECK_MS = 500;
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+/** Prints an address, and opens it if asked to. */
+async function invite(page: ServedPage, open: boolean): Promise<void> {
+  const address = page.invite();
+  print(`${address}\n`);
+  if (open && !(await openBrowser(address))) notify("No browser could be started. Open the address above yourself.");
+}
+
+/** Hands out addresses until a signal comes, or no tab has been open for `lingerMs`. */
+async function attend(page: ServedPage, open: boolean, lingerMs: number | null, interactive: boolean): Promise<void> {
+  let stop = (): void => {};
+  const stopped = new Promise<void>((resolve) => {
+    stop = resolve;
+  });
+  let lastSeen = Date.now();
+  const timer = setInterval(() => {
+    if (page.hasTabs()) lastSeen = Date.now();
+    if (lingerMs === null || Date.now() - lastSeen <= lingerMs) return;
+    notify(`Stopped, after ${formatDuration(lingerMs)} with no tab open.`);
+    stop();
+  }, LINGER_CHECK_MS);
+  for (const signal of SIGNALS) process.on(signal, stop);
+
+  const hasKeys = interactive && isTerminal(0);
+  const again = (): void => {
+    lastSeen = Date.now();
+    void invite(page, false);
+  };
+  const stopKeys = hasKeys ? onEnter(again) : undefined;
+  notify(`Serving ${page.vault}. This address admits one tab. ${hasKeys ? "Enter prints another; " : ""}Ctrl-C stops.`);
+  try {
+    await invite(page, open);
+    await stopped;
+  } finally {
+    clearInterval(timer);
+    stopKeys?.();
+    for (const signal of SIGNALS) process.off(signal, stop);
+  }
 }
 
 function portNumber(value: string): number {
@@ -18,8 +65,11 @@ function portNumber(value: string): number {
 async function ui(context: Context, { port, open, linger }: UiFlags): Promise<void> {
   if (!context.options.daemon) throw new VaultError("INVALID", "The page needs the daemon. Leave out --no-daemon.");
   const lingerMs = parseDuration(linger, "--linger");
-  const { runUi } = await import("../../ui/main.js");
-  await runUi({ choice: context.choice, given: context.given, port, open, lingerMs, interactive: context.interactive });
+  const { servePage } = await import("../../web/main.js");
+  const admitted = (): void => notify("A tab has used the address.");
+  await servePage({ choice: context.chosen.one, given: context.user.given, port, admitted }, (page) =>
+    attend(page, open, lingerMs, context.user.interactive),
+  );
 }
 
 export const registerUi: Register = (program) => {

@@ -1,13 +1,13 @@
-import { VaultError } from "../../../vault/errors.js";
-import { Subscription } from "../../subscription.js";
-import { targetOf } from "../../target.js";
+import { VaultError } from "../../../base/errors.js";
+import { Subscription } from "../../transport/subscription.js";
+import { targetOf } from "../../transport/vault-address.js";
 import { action, type Register } from "../command.js";
-import type { Context } from "../context.js";
-import { notify, printJson } from "../output.js";
+import type { Context } from "../context/context.js";
+import { notify, printJson } from "../terminal/output.js";
 
 async function watch(context: Context): Promise<void> {
   if (!context.options.daemon) throw new VaultError("INVALID", "This command needs the daemon. Leave out --no-daemon.");
-  const chosen = context.hasVaultFlag ? targetOf(context.choice, await context.daemon()) : undefined;
+  const chosen = context.chosen.byFlag ? targetOf(context.chosen.one, await context.daemon()) : undefined;
   // A subscription does not keep a process alive by itself.
   const keepAlive = setInterval(() => {}, 2 ** 30);
   context.keep({ close: () => clearInterval(keepAlive) });

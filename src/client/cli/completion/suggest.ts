@@ -1,8 +1,8 @@
 import type { Command, Option } from "commander";
-import { homeFolder } from "../../../protocol/folders.js";
-import { CHARSETS } from "../../formats/random.js";
-import { listEnvironments } from "../../locate.js";
-import { Context } from "../context.js";
+import { listEnvironments } from "../../../project/locate.js";
+import { homeFolder } from "../../../system/folders.js";
+import { CHARSETS } from "../../../vault/secrets/random.js";
+import { Context } from "../context/context.js";
 import { flagOf, follow, nextArgument, type Position } from "./position.js";
 import { splitWords } from "./words.js";
 

@@ -1,4 +1,4 @@
-import { utf8 } from "../utf8.js";
+import { utf8 } from "../../../base/utf8.js";
 import { NOT_TEXT, type Writer } from "./writer.js";
 
 /** One flat JSON object. */

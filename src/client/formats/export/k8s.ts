@@ -1,5 +1,5 @@
-import { VaultError } from "../../../vault/errors.js";
-import { MIB } from "../../../vault/limits.js";
+import { VaultError } from "../../../base/errors.js";
+import { MIB } from "../../../base/units.js";
 import type { Writer } from "./writer.js";
 
 const MAX_NAME_LENGTH = 253;

@@ -1,4 +1,4 @@
-import { utf8 } from "../utf8.js";
+import { utf8 } from "../../../base/utf8.js";
 
 /** Why a format cannot hold a secret. */
 export interface Skip {

@@ -1,7 +1,7 @@
-import { causeOf, type VaultError } from "../../../vault/errors.js";
+import { causeOf, type VaultError } from "../../../base/errors.js";
+import { invalidAt, located } from "../../../base/location.js";
 import { checkValueSize, MAX_SECRETS } from "../../../vault/limits.js";
-import { checkName } from "../../../vault/names.js";
-import { invalidAt, located } from "../location.js";
+import { checkName } from "../../../vault/secrets/names.js";
 
 /** Gathers one file's secrets and warnings, and applies the rules that all formats share. */
 export class Collector {

@@ -1,5 +1,5 @@
-import type { ImportFormat } from "../import.js";
-import { invalidAt, lineAt } from "../location.js";
+import { invalidAt, lineAt } from "../../../base/location.js";
+import type { ImportFormat } from "./kinds.js";
 
 interface Signature {
   pattern: RegExp;

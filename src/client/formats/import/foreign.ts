@@ -1,7 +1,7 @@
 import { createDecipheriv } from "node:crypto";
-import { VaultError } from "../../../vault/errors.js";
-import { isName } from "../../../vault/names.js";
-import { utf8 } from "../utf8.js";
+import { VaultError } from "../../../base/errors.js";
+import { utf8 } from "../../../base/utf8.js";
+import { isName } from "../../../vault/secrets/names.js";
 import type { Collector } from "./collector.js";
 
 /** The sizes of AES-GCM's parts in both foreign formats. */

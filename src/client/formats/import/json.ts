@@ -1,5 +1,5 @@
 import { printParseErrorCode, visit } from "jsonc-parser";
-import { isName } from "../../../vault/names.js";
+import { isName } from "../../../vault/secrets/names.js";
 import type { Collector } from "./collector.js";
 
 /** Reads one flat JSON object. Comments and a trailing comma are allowed, and a number keeps its digits as typed. */

@@ -1,5 +1,5 @@
 import { pbkdf2Sync } from "node:crypto";
-import { listNames } from "../../../vault/names.js";
+import { listNames } from "../../../vault/secrets/names.js";
 import type { Collector } from "./collector.js";
 import { addMembers, decodeVault, decrypt, membersOf, NONCE_BYTES, parsePlaintext, TAG_BYTES } from "./foreign.js";
 

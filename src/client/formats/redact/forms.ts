@@ -1,5 +1,5 @@
 // Values and their forms are strings with one character for each byte, which sort and compare natively.
-import { utf8 } from "../utf8.js";
+import { utf8 } from "../../../base/utf8.js";
 
 /** The punctuation that each common URL encoder leaves alone, and whether it writes a space as "+". */
 const URL_ENCODERS = [

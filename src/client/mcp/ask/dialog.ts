@@ -1,7 +1,7 @@
-import { spawnAskpass } from "../../../protocol/askpass.js";
-import { printable } from "../../../protocol/printable.js";
-import { hasCode } from "../../../vault/errors.js";
-import { childEnvironment } from "../../environment.js";
+import { hasCode } from "../../../base/errors.js";
+import { printable } from "../../../base/printable.js";
+import { spawnAskpass } from "../../../system/askpass.js";
+import { childEnvironment } from "../../../system/environment.js";
 import { type Inquiry, OPEN_MS } from "./inquiry.js";
 import { wording } from "./question.js";
 

@@ -1,4 +1,4 @@
-import { hasCode, VaultError } from "../../../vault/errors.js";
+import { hasCode, VaultError } from "../../../base/errors.js";
 import type { Question } from "./question.js";
 
 /** How a question ended. An error is a failure to put it, or to use its answer. */

@@ -1,4 +1,4 @@
-import type { Site } from "../../web/server.js";
+import type { Site } from "../../loopback/server.js";
 
 const HTML = `<!doctype html>
 <html lang="en">

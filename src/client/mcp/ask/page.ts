@@ -1,9 +1,9 @@
 import * as z from "zod";
-import { printable } from "../../../protocol/printable.js";
-import { VaultError } from "../../../vault/errors.js";
+import { VaultError } from "../../../base/errors.js";
+import { printable } from "../../../base/printable.js";
+import { Secret } from "../../../base/secret.js";
 import { MAX_VALUE_BYTES } from "../../../vault/limits.js";
-import { Secret } from "../../../vault/secret.js";
-import { type Action, serveLocally } from "../../web/server.js";
+import { type Action, serveLocally } from "../../loopback/server.js";
 import type { Inquiry } from "./inquiry.js";
 import { PAGE_FILES } from "./page-files.js";
 import type { Question } from "./question.js";

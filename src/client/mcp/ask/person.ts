@@ -7,9 +7,9 @@ import {
   inputRequired,
   inputResponse,
 } from "@modelcontextprotocol/server";
-import { printable } from "../../../protocol/printable.js";
-import { cannot, VaultError } from "../../../vault/errors.js";
-import { openBrowser } from "../../web/browser.js";
+import { cannot, VaultError } from "../../../base/errors.js";
+import { printable } from "../../../base/printable.js";
+import { openBrowser } from "../../loopback/browser.js";
 import type { Settings } from "../settings.js";
 import type { Call, Reply } from "../tool.js";
 import { askInDialog } from "./dialog.js";

@@ -1,4 +1,4 @@
-import type { PromptRequest } from "../../types.js";
+import type { PromptRequest } from "../../unlocking/credentials.js";
 
 /** Something that only the person can supply. */
 export interface Question {

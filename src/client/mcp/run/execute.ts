@@ -7,8 +7,8 @@ import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import spawn from "cross-spawn";
-import { cannot, errnoOf, VaultError } from "../../../vault/errors.js";
-import { makePipe } from "../../pipe.js";
+import { cannot, errnoOf, VaultError } from "../../../base/errors.js";
+import { makePipe } from "../../../system/fifo.js";
 import { Excerpt } from "./excerpt.js";
 import { MARK_VARIABLE, ProcessTree } from "./tree.js";
 

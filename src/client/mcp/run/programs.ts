@@ -1,6 +1,6 @@
 import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { delimiter, isAbsolute, join, relative, resolve, sep } from "node:path";
-import { cannot, VaultError } from "../../../vault/errors.js";
+import { cannot, VaultError } from "../../../base/errors.js";
 
 const WINDOWS = process.platform === "win32";
 

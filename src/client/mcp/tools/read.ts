@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { utf8 } from "../../formats/utf8.js";
+import { utf8 } from "../../../base/utf8.js";
 import type { Access } from "../access.js";
 import type { Settings } from "../settings.js";
 import { defineTool, nameField, READS, type Tool } from "../tool.js";

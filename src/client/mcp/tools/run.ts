@@ -1,8 +1,8 @@
 import { basename } from "node:path";
 import * as z from "zod";
+import { VaultError } from "../../../base/errors.js";
 import { MAX_GLOBS } from "../../../protocol/limits.js";
-import { VaultError } from "../../../vault/errors.js";
-import { asVariable, childEnvironment } from "../../environment.js";
+import { asVariable, childEnvironment } from "../../../system/environment.js";
 import { withoutFinalLineEnds } from "../../formats/redact/forms.js";
 import { MIN_MASKED_BYTES } from "../../formats/redact.js";
 import type { Access } from "../access.js";

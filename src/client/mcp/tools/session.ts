@@ -1,8 +1,8 @@
-import { hasCode, VaultError } from "../../../vault/errors.js";
-import { hasSecret } from "../../credentials.js";
-import { formatDuration } from "../../duration.js";
-import type { PromptRequest } from "../../types.js";
-import { unlockInDaemon } from "../../unlock.js";
+import { formatDuration } from "../../../base/duration.js";
+import { hasCode, VaultError } from "../../../base/errors.js";
+import type { PromptRequest } from "../../unlocking/credentials.js";
+import { hasSecret } from "../../unlocking/key-sources.js";
+import { unlockInDaemon } from "../../unlocking/unlock.js";
 import type { Access } from "../access.js";
 import type { Person } from "../ask/person.js";
 import type { Question } from "../ask/question.js";

@@ -1,8 +1,8 @@
 import * as z from "zod";
-import { hasReason, VaultError } from "../../../vault/errors.js";
-import { obtainKey } from "../../credentials.js";
-import { CHARSETS } from "../../formats/random.js";
-import { documentOf } from "../../local.js";
+import { hasReason, VaultError } from "../../../base/errors.js";
+import { CHARSETS } from "../../../vault/secrets/random.js";
+import { documentOf } from "../../transport/local-backend.js";
+import { obtainKey } from "../../unlocking/key-sources.js";
 import type { Access } from "../access.js";
 import type { Person } from "../ask/person.js";
 import type { Question } from "../ask/question.js";

@@ -1,0 +1,72 @@
+import { parseDuration } from "../../base/duration.js";
+import { hasCode, VaultError } from "../../base/errors.js";
+import { daemonAddress } from "../../system/socket-address.js";
+import type { Source } from "../../vault/file/store.js";
+import type { Terms } from "../settings/terms.js";
+import { type Backend, RecoveringBackend } from "../transport/backend.js";
+import type { Link } from "../transport/connection.js";
+import type { DaemonBackend } from "../transport/daemon-backend.js";
+import type { LocalBackend } from "../transport/local-backend.js";
+import type { Credentials } from "../unlocking/credentials.js";
+import { type KeySources, withVariables } from "../unlocking/key-sources.js";
+import { unlockHere, unlockInDaemon } from "../unlocking/unlock.js";
+import type { DaemonOptions, OpenOptions, UnlockOptions } from "./public-types.js";
+import { VaultClient } from "./vault-client.js";
+
+/** The way to the daemon, for a client that the audit log will know as `client`. */
+export function linkFor({ socket, requestTimeout }: DaemonOptions, client: string): Link {
+  const timeoutMs = requestTimeout === undefined ? undefined : parseDuration(requestTimeout, "requestTimeout");
+  return { address: daemonAddress(socket), client, timeoutMs };
+}
+
+/** Every source of a key, for an unlock that somebody asked for. `standing` is what the handle was opened with. */
+export function allSources(given: KeySources, standing: Credentials = {}): KeySources {
+  const { prompt = standing.prompt, keyFile = standing.keyFile } = given;
+  return withVariables({ ...given, prompt, keyFile, keychain: true, defaultIdentity: true });
+}
+
+/** A handle over a backend in the daemon. */
+export function remoteClient(
+  remote: DaemonBackend,
+  { prompt, keyFile }: Pick<Credentials, "prompt" | "keyFile"> = {},
+): VaultClient {
+  const unlock = (options: UnlockOptions): Promise<unknown> =>
+    unlockInDaemon(remote, allSources(options, { prompt, keyFile }), options);
+  const recover = (): Promise<DaemonBackend> => unlock({}).then(() => remote);
+  return new VaultClient(prompt && !remote.isGrant ? new RecoveringBackend(remote, recover) : remote, unlock);
+}
+
+/** Says what an in-process vault needs. The usual advice, `env-vault unlock`, would do nothing for it. */
+function needsKey(error: unknown, advice: string): never {
+  if (!hasCode(error, "LOCKED")) throw error;
+  const message = error.message.replace("Run `env-vault unlock`.", advice);
+  throw message === error.message ? error : new VaultError("LOCKED", message, error);
+}
+
+const GIVE_A_KEY = "Pass a passphrase or an identity, or set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.";
+
+/** Unlocks a vault in an application's process, with what it passed or has in its environment. */
+export function openHere(source: Source, options: Credentials & Terms): Promise<LocalBackend> {
+  return unlockHere(source, withVariables(options), options).catch((error) => needsKey(error, GIVE_A_KEY));
+}
+
+/** A handle over a backend in this process. It keeps no passphrase or identity, so a lock leaves no way back in. */
+export function localClient(
+  source: Source,
+  backend: LocalBackend,
+  { prompt, keyFile, timeout, maxLifetime }: OpenOptions,
+): VaultClient {
+  const unlock = (options: UnlockOptions): Promise<LocalBackend> => {
+    const terms = { timeout: options.timeout ?? timeout, maxLifetime: options.maxLifetime ?? maxLifetime };
+    const unlocked = unlockHere(source, allSources(options, { prompt, keyFile }), terms, backend);
+    return unlocked.catch((error) => needsKey(error, GIVE_A_KEY));
+  };
+  const recover = async (_: Backend, locked: VaultError): Promise<Backend> =>
+    prompt ? unlock({}) : needsKey(locked, "Call unlock() on this handle.");
+  return new VaultClient(new RecoveringBackend(backend, recover), unlock);
+}
+
+/** A vault's content as the source of a backend. */
+export function embedded(content: string | Uint8Array): Source {
+  return { path: "the embedded vault", content };
+}

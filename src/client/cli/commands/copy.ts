@@ -1,0 +1,56 @@
+import { VaultError } from "../../../base/errors.js";
+import { Secret } from "../../../base/secret.js";
+import type { VaultChoice } from "../../../project/locate.js";
+import { checkPattern, listNames } from "../../../vault/secrets/names.js";
+import { action, type Register } from "../command.js";
+import type { Context } from "../context/context.js";
+import { selectValues } from "../context/selection.js";
+import { notify } from "../terminal/output.js";
+
+interface CopyFlags {
+  toEnv?: string;
+  toFile?: string;
+  toGlobal?: boolean;
+  overwrite?: boolean;
+}
+
+async function copy(
+  context: Context,
+  names: string[],
+  { toEnv, toFile, toGlobal, overwrite }: CopyFlags,
+): Promise<void> {
+  const destination: VaultChoice = { env: toEnv, file: toFile, global: toGlobal };
+  if (Object.values(destination).filter((given) => given !== undefined).length !== 1) {
+    throw new VaultError("INVALID", "Say where to copy, with one of --to-env, --to-file and --to-global.");
+  }
+  names.forEach(checkPattern);
+  const [from, to] = [await context.backend(), await context.vault(destination)];
+  if (from.file === to.file) throw new VaultError("INVALID", `${to.file} is both the source and the destination.`);
+  const values = await selectValues([from], names);
+  const { secrets: infos } = await from.call("list", { only: names });
+  const secrets = infos.flatMap(({ name, expires, note }) => {
+    const value = values.get(name);
+    return value ? { name, expires, note, value: new Secret(value) } : [];
+  });
+  const { added, unchanged, conflicts } = await to.call("import", { secrets, overwrite });
+  if (conflicts.length > 0 && !overwrite) {
+    throw new VaultError(
+      "FAILED",
+      `${to.file} has other values for ${listNames(conflicts)}. Nothing was copied. Pass --overwrite to replace them.`,
+    );
+  }
+  if (added.length + conflicts.length > 0) notify(`Copied ${listNames([...added, ...conflicts].sort())} to ${to.file}`);
+  if (unchanged.length > 0) notify(`Already the same there: ${listNames(unchanged)}`);
+}
+
+export const registerCopy: Register = (program) => {
+  program
+    .command("copy")
+    .description("copy secrets to another vault without showing them")
+    .argument("<name...>", "names and globs")
+    .option("--to-env <name>", "to this environment")
+    .option("--to-file <path>", "to this vault file")
+    .option("--to-global", "to the personal vault")
+    .option("--overwrite", "replace values that differ there")
+    .action(action(copy));
+};

@@ -1,0 +1,79 @@
+import { existsSync, mkdirSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { VaultError } from "../../../base/errors.js";
+import { MIB } from "../../../base/units.js";
+import { configFolder } from "../../../system/folders.js";
+import { readUserFile } from "../../../system/user-file.js";
+import { refuseExisting } from "../../../vault/file/create.js";
+import { loadAge } from "../../../vault/keys/age.js";
+import { encrypt } from "../../api/encryption.js";
+import { readSetting, writeSetting } from "../../settings/settings.js";
+import { openIdentity } from "../../unlocking/key-sources.js";
+import { action, type Register } from "../command.js";
+import type { Context } from "../context/context.js";
+import { newPassphrase } from "../context/new-passphrase.js";
+import { notify, print, printLines } from "../terminal/output.js";
+import { createPrivateFile } from "../terminal/output-file.js";
+
+async function newIdentity(
+  context: Context,
+  { output, protect }: { output?: string; protect?: boolean },
+): Promise<void> {
+  const path = output === "-" ? undefined : resolve(output ?? join(configFolder(), "identity.txt"));
+  if (path && output === undefined && existsSync(path)) {
+    const advice = "`env-vault identity show` prints its recipient, and -o makes another";
+    throw new VaultError("FAILED", `You already have an identity at ${path}. ${advice}.`, { reason: "exists" });
+  }
+  if (path) refuseExisting(path);
+  const { generateX25519Identity, identityToRecipient } = await loadAge();
+  const identity = await generateX25519Identity();
+  const recipient = await identityToRecipient(identity);
+  let text = `# created: ${new Date().toISOString()}\n# public key: ${recipient}\n${identity}\n`;
+  if (protect) {
+    const passphrase = await newPassphrase(
+      context,
+      "the identity",
+      context.options.passphraseFile === undefined
+        ? process.env.ENV_VAULT_NEW_PASSPHRASE
+        : context.user.given.passphrase,
+      "set ENV_VAULT_NEW_PASSPHRASE, or pass --passphrase-file",
+    );
+    text = await encrypt(text, { passphrase, armor: true });
+  }
+  if (!path) {
+    print(text);
+    return notify(`Its recipient is ${recipient}`);
+  }
+  if (output === undefined) mkdirSync(configFolder(), { recursive: true, mode: 0o700 });
+  await createPrivateFile(path, text);
+  const becomesDefault = output === undefined && readSetting("identity").value === undefined;
+  if (becomesDefault) await writeSetting("identity", path);
+  notify(
+    `Created ${path}${becomesDefault ? ", your default identity" : ""}. Keep it private, and share its recipient:`,
+  );
+  printLines([recipient]);
+}
+
+async function showIdentity(context: Context): Promise<void> {
+  const path = readSetting("identity").value;
+  const identity = context.user.given.identity ?? (path === undefined ? undefined : readUserFile(path, MIB));
+  if (identity === undefined)
+    throw new VaultError("INVALID", "You have no identity yet. Run `env-vault identity new`.");
+  const { identityToRecipient } = await loadAge();
+  const keys = await openIdentity(identity, "its recipient", context.user.sources);
+  const refuse = (): never => {
+    throw new VaultError("INVALID", "That is not a valid age identity. Check that it was copied whole.");
+  };
+  printLines(await Promise.all(keys.map((key) => identityToRecipient(key).catch(refuse))));
+}
+
+export const registerIdentity: Register = (program) => {
+  const identity = program.command("identity").description("make or show your age identity");
+  identity
+    .command("new")
+    .description("make an age identity and print its recipient")
+    .option("-o, --output <path>", "write it here, or - for stdout; by default it becomes your default identity")
+    .option("--protect", "put it under a passphrase")
+    .action(action(newIdentity));
+  identity.command("show").description("print the recipient of your identity").action(action(showIdentity));
+};

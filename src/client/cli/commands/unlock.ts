@@ -1,0 +1,72 @@
+import { existsSync } from "node:fs";
+import { formatDuration } from "../../../base/duration.js";
+import { hasCode, VaultError } from "../../../base/errors.js";
+import { throwAimed } from "../../../project/advice.js";
+import type { VaultChoice } from "../../../project/locate.js";
+import { locateVault, personalVaultPath } from "../../../project/locate.js";
+import { lifetimeOf } from "../../settings/settings.js";
+import { confirmSettings } from "../../unlocking/askpass.js";
+import { hasSecret } from "../../unlocking/key-sources.js";
+import { unlockInDaemon } from "../../unlocking/unlock.js";
+import { action, type Register } from "../command.js";
+import type { Context } from "../context/context.js";
+import { notify } from "../terminal/output.js";
+import { askYesNo } from "../terminal/prompts.js";
+import { createAt } from "./init.js";
+import { describeState } from "./lock.js";
+
+interface UnlockFlags {
+  timeout?: string;
+  maxLifetime?: string;
+  confirm?: boolean;
+}
+
+/** On first use, offers to make the personal vault. Gives its passphrase, so that it is not asked for a third time. */
+async function offerPersonalVault(context: Context, choice: VaultChoice): Promise<string | undefined> {
+  const path = locateVault(choice);
+  if (path !== personalVaultPath() || existsSync(path) || !context.user.interactive) return undefined;
+  return (await askYesNo(`You have no vault yet. Create your personal vault at ${path}?`, true))
+    ? createAt(context, path)
+    : undefined;
+}
+
+async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFlags): Promise<void> {
+  // Bad settings are reported before anyone types a passphrase.
+  const { timeoutMs, maxLifetimeMs } = lifetimeOf(flags, true);
+  const confirm = flags.confirm ? confirmSettings() : undefined;
+  const passphrase = await offerPersonalVault(context, choice);
+  const remote = await context.remote(choice);
+  const sources = { ...context.user.sources, ...(passphrase && { passphrase }) };
+  const before = await remote.call("status", {});
+  const newTerms = confirm ?? flags.timeout ?? flags.maxLifetime;
+  if (!before.locked && newTerms === undefined && !hasSecret(sources)) return notify(describeState(before));
+  await unlockInDaemon(remote, sources, { ...flags, confirm }).catch((error: unknown) => {
+    if (!hasCode(error, "LOCKED") || sources.prompt || hasSecret(sources)) throwAimed(remote.file, error);
+    const advice = "Use a terminal, or --passphrase-file, --identity or ENV_VAULT_ASKPASS";
+    throw new VaultError("LOCKED", `There is no way to ask for the passphrase of ${remote.file}. ${advice}.`);
+  });
+  const limits = [
+    timeoutMs && `after ${formatDuration(timeoutMs)} idle`,
+    maxLifetimeMs && `in ${formatDuration(maxLifetimeMs)} at the latest`,
+  ];
+  notify(
+    `Unlocked ${remote.file}. It ${limits.some(Boolean) ? `locks ${limits.filter(Boolean).join(", and ")}` : "stays so until you lock it"}.`,
+  );
+}
+
+async function unlock(context: Context, flags: UnlockFlags): Promise<void> {
+  for (const choice of context.chosen.all) await unlockOne(context, choice, flags);
+}
+
+export const registerUnlock: Register = (program) => {
+  program
+    .command("unlock")
+    .summary("enter the passphrase once; reads then need no prompt")
+    .description(
+      "Give the vault's key to the daemon, which is started if need be. On first use, offers to make the personal vault.",
+    )
+    .option("--timeout <duration>", "lock after this long idle: 90s, 5m, 1h30m, 7d or never (default: 5m)")
+    .option("--max-lifetime <duration>", "lock after this long, however busy the vault is")
+    .option("--confirm", "ask before each read, through ENV_VAULT_ASKPASS or SSH_ASKPASS")
+    .action(action(unlock));
+};

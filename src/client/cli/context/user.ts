@@ -1,0 +1,65 @@
+import { VaultError } from "../../../base/errors.js";
+import { MIB } from "../../../base/units.js";
+import { shorten } from "../../../system/path-text.js";
+import { readUserFile } from "../../../system/user-file.js";
+import { askThrough } from "../../unlocking/askpass.js";
+import type { PromptRequest } from "../../unlocking/credentials.js";
+import type { KeySources } from "../../unlocking/key-sources.js";
+import { withVariables } from "../../unlocking/key-sources.js";
+import { readPassphraseFile } from "../terminal/input.js";
+import { warn } from "../terminal/output.js";
+import { askHidden, hasTerminal } from "../terminal/prompts.js";
+import type { GlobalOptions } from "./global-options.js";
+
+function readIdentityFile(path: string): Buffer {
+  if (/AGE-SECRET-KEY-/i.test(path)) {
+    throw new VaultError("INVALID", "--identity takes the path of a file. Put a key's text in ENV_VAULT_IDENTITY.");
+  }
+  return readUserFile(path, MIB);
+}
+
+/** The person or script behind a command: the credentials that they gave, and the ways to ask them for more. */
+export class User {
+  readonly #options: GlobalOptions;
+  #given: KeySources | undefined;
+
+  constructor(options: GlobalOptions) {
+    this.#options = options;
+  }
+
+  /** Whether the terminal may be used for questions. */
+  get interactive(): boolean {
+    return this.#options.input && hasTerminal();
+  }
+
+  /** Whether there is any way to ask for a passphrase. */
+  get canAsk(): boolean {
+    return this.interactive || (this.#options.input && Boolean(process.env.ENV_VAULT_ASKPASS));
+  }
+
+  /** The passphrase, identity and key file from flags and variables. A file is read once, since it may be a pipe. */
+  get given(): KeySources {
+    const { passphraseFile, identity, keyFile } = this.#options;
+    this.#given ??= withVariables({
+      passphrase: passphraseFile === undefined ? undefined : readPassphraseFile(passphraseFile),
+      identity: identity === undefined ? undefined : readIdentityFile(identity),
+      keyFile,
+      warn,
+    });
+    return this.#given;
+  }
+
+  /** Every way to a key: what was given, then the keychain, the default identity and a prompt. */
+  get sources(): KeySources {
+    const prompt = ({ vault, kind, attempt }: PromptRequest): Promise<string> => {
+      const whose = kind === "identity" ? `your identity, to open ${vault}` : vault;
+      return this.askSecret(`${attempt > 1 ? "Wrong passphrase. " : ""}Passphrase for ${whose}:`);
+    };
+    return { ...this.given, keychain: true, defaultIdentity: true, prompt: this.canAsk ? prompt : undefined };
+  }
+
+  /** Asks at the terminal, or else through askpass. Check {@link User.canAsk} first. */
+  askSecret(question: string): Promise<string> {
+    return this.interactive ? askHidden(question) : askThrough(process.env.ENV_VAULT_ASKPASS ?? "", shorten(question));
+  }
+}

@@ -1,0 +1,18 @@
+import { throwAimed } from "../../../project/advice.js";
+import { isTerminal } from "../../../system/streams.js";
+import { checkName } from "../../../vault/secrets/names.js";
+import type { Caller } from "../../transport/backend.js";
+import { print } from "../terminal/output.js";
+
+/** One value from one vault. */
+export async function fetchValue(vault: Caller, name: string, version?: number): Promise<Uint8Array> {
+  checkName(name);
+  return (await vault.call("get", { name, version }).catch((error: unknown) => throwAimed(vault.file, error))).value
+    .bytes;
+}
+
+/** The exact bytes. Only a terminal gets a newline after them, so that the shell's prompt starts a line. */
+export function printValue(value: Uint8Array): void {
+  print(value);
+  if (value.at(-1) !== 0x0a && isTerminal(1)) print("\n");
+}

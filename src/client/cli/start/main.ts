@@ -1,0 +1,13 @@
+// Answers the common `get` and `run` by itself, and loads the full program for all else.
+import { report } from "../terminal/output.js";
+import { parseQuick, runQuick } from "./quick.js";
+
+async function main(args: string[]): Promise<void> {
+  const quick = parseQuick(args);
+  const code = quick && (await runQuick(quick));
+  // Everything has been written by now, and an orderly shutdown would only take time.
+  if (code !== undefined) process.exit(code);
+  await (await import("../program.js")).runProgram(args);
+}
+
+main(process.argv.slice(2)).catch((error: unknown) => process.exit(report(error)));

@@ -1,0 +1,63 @@
+import { cannot, causeOf, errnoOf, VaultError } from "../../../base/errors.js";
+import { printable } from "../../../base/printable.js";
+import { shorten } from "../../../system/path-text.js";
+import { writeAll } from "../../../system/streams.js";
+
+const EXIT_BROKEN_PIPE = 141;
+
+/** Data, on stdout. When the reader has gone, as with `| head`, ends quietly. */
+export function print(data: Uint8Array | string): void {
+  try {
+    writeAll(1, data);
+  } catch (error) {
+    if (errnoOf(error) === "EPIPE" || errnoOf(error) === "EOF") process.exit(EXIT_BROKEN_PIPE);
+    throw cannot("write the output", error);
+  }
+}
+
+export function printLines(lines: readonly string[]): void {
+  print(lines.map((line) => `${printable(line)}\n`).join(""));
+}
+
+/** JSON leaves some characters raw that a terminal would act on. Their escapes mean the same to a parser. */
+export function printJson(value: unknown, indent = 2): void {
+  printLines(JSON.stringify(value, null, indent).split("\n"));
+}
+
+/** Rows in aligned columns. */
+export function printTable(rows: readonly (readonly string[])[]): void {
+  const widths: number[] = [];
+  for (const row of rows) for (const [at, cell] of row.entries()) widths[at] = Math.max(widths[at] ?? 0, cell.length);
+  printLines(
+    rows.map((row) =>
+      row
+        .map((cell, at) => cell.padEnd(Math.min(widths[at] ?? 0, 60)))
+        .join("  ")
+        .trimEnd(),
+    ),
+  );
+}
+
+/** A line for the person, on stderr. */
+export function notify(message: string): void {
+  try {
+    writeAll(2, `${printable(shorten(message))}\n`);
+  } catch {
+    // There is nowhere left to say so.
+  }
+}
+
+export function warn(message: string): void {
+  notify(`env-vault: warning: ${message}`);
+}
+
+/** Prints a failure, and gives the exit code for it. */
+export function report(error: unknown): number {
+  notify(`env-vault: ${causeOf(error)}`);
+  return error instanceof VaultError ? error.exitCode : 1;
+}
+
+/** "1 secret", "2 secrets". */
+export function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}

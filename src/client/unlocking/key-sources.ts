@@ -1,0 +1,175 @@
+import { existsSync } from "node:fs";
+import { causeOf, hasCode, VaultError } from "../../base/errors.js";
+import type { Secret } from "../../base/secret.js";
+import { MIB } from "../../base/units.js";
+import { readUserFile } from "../../system/user-file.js";
+import type { Document } from "../../vault/file/document.js";
+import { KEY_BYTES, Keys } from "../../vault/keys/keys.js";
+import { lockedError } from "../../vault/keys/locked.js";
+import { keyFromIdentities, keyFromPassphrase, passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
+import { readSetting } from "../settings/settings.js";
+import { isSealed, openAgeFile, readSealed } from "./age-file.js";
+import type { Credentials, PromptRequest } from "./credentials.js";
+import { parseIdentities } from "./identity.js";
+import { enabledStore, readKeychain, refreshKeychain } from "./keychain.js";
+
+/** Where a master key may come from. */
+export interface KeySources extends Credentials {
+  /** Also try the keychain. Only for a person's own wish to unlock: a script that finds the vault locked must fail. */
+  keychain?: boolean;
+  /** Also try the identity that the config names, on the same terms. */
+  defaultIdentity?: boolean;
+  /** Hears why a source was passed over. */
+  warn?(message: string): void;
+}
+
+/** The part of a vault that says who may open it. */
+export type Header = Pick<Document, "id" | "keyId" | "slots">;
+
+const ATTEMPTS = 3;
+
+/** Whether a vault can be opened with no help from anyone. */
+export function hasSecret({ passphrase, identity }: Credentials): boolean {
+  return passphrase !== undefined || identity !== undefined;
+}
+
+/** `given`, completed from the environment. A passphrase or identity that was given is not mixed with those there. */
+export function withVariables<C extends Credentials>(given: C): C {
+  const { ENV_VAULT_PASSPHRASE, ENV_VAULT_IDENTITY, ENV_VAULT_KEY_FILE } = process.env;
+  return {
+    ...given,
+    // An identity may be encrypted, and then the variable holds its passphrase.
+    passphrase: given.passphrase ?? (ENV_VAULT_PASSPHRASE || undefined),
+    identity: hasSecret(given) ? given.identity : ENV_VAULT_IDENTITY || undefined,
+    keyFile: given.keyFile ?? (ENV_VAULT_KEY_FILE || undefined),
+  };
+}
+
+/** The bytes of a key file that was given by its path, or as they are. */
+export function readKeyFile(keyFile: Credentials["keyFile"]): Uint8Array | undefined {
+  if (typeof keyFile !== "string") return keyFile;
+  // The usual error quotes the path, and this one looks like the key itself.
+  if (/[\r\n]|[0-9a-f]{32}$|=$/i.test(keyFile) && !existsSync(keyFile)) {
+    throw new VaultError("INVALID", "There is no such key file. Give its path, not the text that it holds.");
+  }
+  return readUserFile(keyFile, 16 * MIB);
+}
+
+/** Whether `key` is the vault's current master key. */
+export function isKeyOf({ id, keyId }: Header, key: Secret): boolean {
+  if (key.bytes.length !== KEY_BYTES) return false;
+  const keys = new Keys(id, key);
+  keys.destroy();
+  return keys.id === keyId;
+}
+
+/** Tries the passphrase that was given, or else the user's answers. */
+export async function withPassphrase<T>(
+  { passphrase, prompt }: KeySources,
+  request: Omit<PromptRequest, "attempt">,
+  open: (passphrase: string) => Promise<T>,
+): Promise<T> {
+  if (passphrase !== undefined) {
+    return open(passphrase).catch((error: unknown) => {
+      // A variable that was exported long ago is easy to forget, and it takes the prompt's place.
+      if (!hasCode(error, "DENIED") || passphrase !== process.env.ENV_VAULT_PASSPHRASE) throw error;
+      throw new VaultError("DENIED", `${error.message} The passphrase came from ENV_VAULT_PASSPHRASE.`, error);
+    });
+  }
+  if (!prompt) throw lockedError(request.vault);
+  for (let attempt = 1; ; attempt++) {
+    const answer = await prompt({ ...request, attempt });
+    if (typeof answer !== "string") throw new VaultError("LOCKED", "No passphrase was given.", { reason: "cancelled" });
+    try {
+      return await open(answer);
+    } catch (error) {
+      if (!hasCode(error, "DENIED") || attempt === ATTEMPTS) throw error;
+    }
+  }
+}
+
+/** The private keys of an identity file, which may be under a passphrase. */
+export async function openIdentity(
+  identity: string | Uint8Array,
+  vault: string,
+  sources: KeySources,
+): Promise<string[]> {
+  if (identity === process.env.ENV_VAULT_IDENTITY && existsSync(identity)) {
+    throw new VaultError(
+      "INVALID",
+      "ENV_VAULT_IDENTITY holds a path. Set it to the file's text, or pass the path to --identity.",
+    );
+  }
+  if (!(await isSealed(identity))) return parseIdentities(identity);
+  const sealed = await readSealed(identity, "The identity");
+  if (sources.passphrase === undefined && !sources.prompt) {
+    throw new VaultError(
+      "LOCKED",
+      "The identity is encrypted. Use a terminal, or set ENV_VAULT_PASSPHRASE to its passphrase.",
+    );
+  }
+  const open = (passphrase: string): Promise<Uint8Array> =>
+    openAgeFile(sealed, passphrase).catch((error: unknown) => {
+      throw hasCode(error, "DAMAGED") ? error : new VaultError("DENIED", "Wrong passphrase for the identity.");
+    });
+  return parseIdentities(await withPassphrase(sources, { vault, kind: "identity" }, open));
+}
+
+async function fromIdentity(
+  header: Header,
+  label: string,
+  identity: string | Uint8Array,
+  sources: KeySources,
+): Promise<Secret> {
+  return keyFromIdentities(header, label, await openIdentity(identity, label, sources));
+}
+
+function fromPassphrase(header: Header, label: string, sources: KeySources): Promise<Secret> {
+  if (sources.passphrase === undefined && !sources.prompt) throw lockedError(label);
+  const slot = usablePassphraseSlot(header, label, sources.keyFile !== undefined);
+  const keyFile = slot.keyFile ? readKeyFile(sources.keyFile) : undefined;
+  return withPassphrase(sources, { vault: label, kind: "passphrase" }, (text) =>
+    keyFromPassphrase(header, label, text, keyFile),
+  );
+}
+
+async function fromSlots(header: Header, label: string, sources: KeySources): Promise<Secret> {
+  const hasPassphrase = passphraseSlot(header) !== undefined;
+  const wantsDefault =
+    sources.defaultIdentity && sources.identity === undefined && (sources.passphrase === undefined || !hasPassphrase);
+  const path =
+    wantsDefault && header.slots.some((slot) => slot.type === "age") ? readSetting("identity").value : undefined;
+  try {
+    const identity = path === undefined ? sources.identity : readUserFile(path, MIB);
+    if (identity !== undefined) return await fromIdentity(header, label, identity, sources);
+  } catch (error) {
+    // An identity that was asked for gives way only to a passphrase that was also given.
+    const canGoOn =
+      path === undefined ? hasCode(error, "DENIED") && sources.passphrase !== undefined : sources.prompt !== undefined;
+    if (!hasPassphrase || !canGoOn) throw error;
+    if (path !== undefined) sources.warn?.(`The default identity did not open it: ${causeOf(error)}`);
+  }
+  return fromPassphrase(header, label, sources);
+}
+
+/** The master key of a vault, from the first source that has it. The caller wipes it. */
+export async function obtainKey(header: Header, label: string, sources: KeySources): Promise<Secret> {
+  const store = sources.keychain && !hasSecret(sources) ? enabledStore(header.id) : undefined;
+  let stale = false;
+  try {
+    const kept = store && (await readKeychain(header.id, store));
+    if (kept && isKeyOf(header, kept)) return kept;
+    kept?.wipe();
+    stale = store !== undefined;
+    if (stale) sources.warn?.(`The keychain ${kept ? "has an outdated key" : "no longer has the key"} for ${label}.`);
+  } catch (error) {
+    sources.warn?.(causeOf(error));
+  }
+  const key = await fromSlots(header, label, sources);
+  if (!isKeyOf(header, key)) {
+    key.wipe();
+    throw new VaultError("DAMAGED", `${label} is damaged: a slot holds the wrong key. Run \`env-vault repair\`.`);
+  }
+  if (stale) await refreshKeychain(header.id, key, sources.warn);
+  return key;
+}

@@ -1,0 +1,39 @@
+import { causeOf } from "../../base/errors.js";
+import { type Header, isKeyOf } from "./key-sources.js";
+import { enabledStore, type KeychainStore, readKeychain, storeName } from "./keychain.js";
+
+/** Whether the keychain can open a vault. */
+export interface KeychainState {
+  enabled: boolean;
+  store?: KeychainStore;
+  state: "disabled" | "ready" | "stale" | "missing" | "unavailable";
+  /** The same in words, with what to do. */
+  detail: string;
+}
+
+/** Looks the vault up in the keychain, if it is enabled there. */
+export async function keychainState(header: Header): Promise<KeychainState> {
+  const store = enabledStore(header.id);
+  if (!store)
+    return {
+      enabled: false,
+      state: "disabled",
+      detail: "The keychain is disabled. `env-vault keychain enable` turns it on.",
+    };
+  const enabled = (state: KeychainState["state"], detail: string): KeychainState => ({
+    enabled: true,
+    store,
+    state,
+    detail,
+  });
+  try {
+    const key = await readKeychain(header.id, store);
+    const current = key && isKeyOf(header, key);
+    key?.wipe();
+    if (current) return enabled("ready", `The keychain is enabled, and ${storeName(store)} has the current key.`);
+    const fact = `The keychain is enabled, but ${storeName(store)} has ${key ? "an outdated" : "no"} key`;
+    return enabled(key ? "stale" : "missing", `${fact}. Run \`env-vault keychain enable\`.`);
+  } catch (error) {
+    return enabled("unavailable", causeOf(error));
+  }
+}

@@ -1,0 +1,24 @@
+import type { Params } from "../../protocol/methods.js";
+import { readDocument } from "../../vault/file/load.js";
+import { randomKey } from "../../vault/keys/keys.js";
+import type { Caller } from "../transport/backend.js";
+import { refreshKeychain } from "./keychain.js";
+
+/**
+ * Replaces a vault's master key, and the keychain's copy of it. The key is drawn here, since the daemon never gives
+ * one out. Gives the names that holders of the old key could read.
+ */
+export async function rotateKey(
+  vault: Caller,
+  change: Omit<Params<"rotate">, "key">,
+  warn?: (message: string) => void,
+): Promise<string[]> {
+  const key = randomKey();
+  try {
+    const { names } = await vault.call("rotate", { ...change, key });
+    await refreshKeychain(readDocument(vault.file).id, key, warn);
+    return names;
+  } finally {
+    key.wipe();
+  }
+}

@@ -1,0 +1,95 @@
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import type { LockReason } from "../../../../vault/info.js";
+import type { Place, Ways } from "../../contract.js";
+import { usePage, useTask } from "../context.js";
+import { Button, Field, FileButton, Segments, VERBATIM } from "../parts/controls.js";
+import { Alert, Notice } from "../parts/messages.js";
+import { readUpload, type Upload } from "../transfer.js";
+
+const WHY: Partial<Record<LockReason, string>> = {
+  idle: "It locked itself after a time without use.",
+  "max-lifetime": "It reached the longest time that it may stay unlocked.",
+  rotated: "Its master key was rotated elsewhere.",
+  replaced: "Its file was replaced by another vault.",
+  shutdown: "The daemon stopped.",
+};
+
+const SAVED = {
+  keychain: "Unlock with the keychain",
+  identity: "Unlock with your identity",
+  passphrase: "Unlock with the given passphrase",
+};
+
+const WAYS = { passphrase: "Passphrase", identity: "Identity" };
+
+/** The form that a locked vault shows. It offers only the ways that this vault has. */
+export function Unlock({ place, ways, reason }: { place: Place; ways: Ways; reason: LockReason | undefined }) {
+  const { ask } = usePage();
+  const [task, savedTask] = [useTask(), useTask()];
+  const [way, setWay] = useState<keyof typeof WAYS>(ways.passphrase ? "passphrase" : "identity");
+  const [file, setFile] = useState<Upload>();
+  const input = useRef<HTMLInputElement>(null);
+  const needsFile = way === "identity" || ways.keyFile;
+  const fileLabel = way === "identity" ? "identity file" : "key file";
+  useLayoutEffect(() => input.current?.focus(), []);
+
+  async function unlock(): Promise<void> {
+    savedTask.clear();
+    if (way === "passphrase" && needsFile && !file) throw new Error("This vault also needs its key file. Choose it.");
+    try {
+      await ask("unlock", { way, passphrase: input.current?.value, file: file?.base64 });
+    } finally {
+      if (input.current) input.current.value = "";
+      input.current?.focus();
+    }
+  }
+  function submit(event: Event): void {
+    event.preventDefault();
+    void task.run(unlock);
+  }
+  function unlockSaved(): void {
+    task.clear();
+    void savedTask.run(() => ask("unlock", { way: "saved" }));
+  }
+  function choose(next: typeof way): void {
+    setWay(next);
+    setFile(undefined);
+    task.clear();
+  }
+
+  return (
+    <Notice
+      icon="lock"
+      title="This vault is locked"
+      text={`${(reason && WHY[reason]) ?? ""} Unlock \`${place.path}\` to see and change its secrets.`}
+    >
+      <form class="unlock" onSubmit={submit}>
+        {ways.passphrase && ways.identity && (
+          <Segments label="Unlock with" options={WAYS} value={way} onChange={choose} />
+        )}
+        {needsFile && (
+          <div class="file">
+            <span>{file?.name ?? `No ${fileLabel} chosen`}</span>
+            <FileButton onFile={(chosen) => task.run(async () => setFile(await readUpload(chosen, 16)))}>
+              Choose {fileLabel}
+            </FileButton>
+          </div>
+        )}
+        <Field label={way === "identity" ? "Its passphrase, if it has one" : "Passphrase"}>
+          {(control) => (
+            <input type="password" ref={input} required={way === "passphrase"} {...control} {...VERBATIM} />
+          )}
+        </Field>
+        <Alert text={task.error ?? savedTask.error} />
+        <Button tone="primary" icon="unlock" busy={task.busy}>
+          Unlock
+        </Button>
+        {ways.saved && (
+          <Button icon="key" busy={savedTask.busy} onClick={unlockSaved}>
+            {SAVED[ways.saved]}
+          </Button>
+        )}
+      </form>
+    </Notice>
+  );
+}

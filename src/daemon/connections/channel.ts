@@ -1,0 +1,221 @@
+import type { Socket } from "node:net";
+import type { RequestMessage } from "vscode-jsonrpc/node";
+import { type Secret, wipeAll } from "../../base/secret.js";
+import { MIB } from "../../base/units.js";
+import { decodeMessage } from "../../protocol/codec/decode.js";
+import { encodeMessage } from "../../protocol/codec/encode.js";
+import { FrameReader, WireError } from "../../protocol/codec/framing.js";
+import { RPC_CODES } from "../../protocol/failure.js";
+import { MAX_BUFFERED_BYTES, MAX_IN_FLIGHT, MAX_SMALL_REQUEST_BYTES, STALL_MS } from "../../protocol/limits.js";
+import { readIntoOwnBuffer } from "../../system/socket-handle.js";
+
+/** What a channel tells its owner. */
+export interface ChannelEvents {
+  /** Must be answered through {@link Channel.reply}, even after the channel has closed. */
+  request(message: RequestMessage): void;
+  /** The peer broke a rule, and is being dropped. */
+  refused(why: string): void;
+  closed(): void;
+}
+
+/** The bytes of large messages that a group of channels holds between them. */
+export interface Budget {
+  used: number;
+}
+
+/** Below this size a message is not counted against the shared budget, so small clients are always served. */
+const SMALL_BYTES = 64 * 1024;
+const MAX_UNREAD_FRAMES = 1000;
+
+function allowance(bytes: number): number {
+  return STALL_MS + (bytes / MIB) * 1000;
+}
+
+function isRequest(message: unknown): message is RequestMessage {
+  const { jsonrpc, id, method } = (message ?? {}) as Partial<RequestMessage>;
+  const validId = typeof id === "number" || (typeof id === "string" && id.length <= 128);
+  return jsonrpc === "2.0" && validId && typeof method === "string";
+}
+
+function isNotification(message: unknown): boolean {
+  const { jsonrpc, id, method } = (message ?? {}) as Partial<RequestMessage>;
+  return jsonrpc === "2.0" && id === undefined && typeof method === "string";
+}
+
+/** One client's socket: bytes to requests and replies to bytes, in bounded memory and time, leaving no secret behind. */
+export class Channel {
+  maxRequestBytes = MAX_SMALL_REQUEST_BYTES;
+  readonly #socket: Socket;
+  readonly #budget: Budget;
+  readonly #events: ChannelEvents;
+  readonly #frames = new FrameReader((length) => this.#admit(length));
+  readonly #waiting: Secret[] = [];
+  /** The bodies of the requests in hand, by id. Their parameters are views of these. */
+  readonly #inFlight = new Map<string, Secret>();
+  readonly #unread = new Set<Secret>();
+  /** Counted against the budget for the message that is arriving. */
+  #reserved = 0;
+  #readTimer: NodeJS.Timeout | undefined;
+  #writeTimer: NodeJS.Timeout | undefined;
+  #ended = false;
+  #closed = false;
+
+  constructor(accepted: Socket, budget: Budget, events: ChannelEvents) {
+    this.#budget = budget;
+    this.#events = events;
+    this.#socket = readIntoOwnBuffer(accepted, (chunk) => this.#receive(chunk));
+    this.#socket.on("error", () => this.close()).on("close", () => this.close());
+    this.#socket.on("end", () => this.finish());
+  }
+
+  /** Whether nothing is being asked, worked on or sent. */
+  get idle(): boolean {
+    return this.#inFlight.size + this.#waiting.length + this.#unread.size === 0;
+  }
+
+  get hasUnread(): boolean {
+    return this.#unread.size > 0;
+  }
+
+  /** Answers a request, and wipes both its secrets and those of the answer. */
+  reply(message: { id: unknown }): void {
+    const id = String(message.id);
+    this.send(message);
+    this.#discard(this.#inFlight.get(id));
+    this.#inFlight.delete(id);
+    this.#pump();
+  }
+
+  send(message: object): void {
+    const frame = this.#closed ? undefined : encodeMessage(message);
+    wipeAll(message);
+    if (!frame) return;
+    const { length } = frame.bytes;
+    const overBudget = length > SMALL_BYTES && this.#budget.used > MAX_BUFFERED_BYTES;
+    this.#unread.add(frame);
+    this.#count(frame, +1);
+    this.#socket.write(frame.bytes, () => {
+      if (this.#unread.delete(frame)) this.#discard(frame);
+      this.#pump();
+    });
+    // Usually the kernel has taken it all by now.
+    if (this.#socket.writableLength === 0) {
+      if (this.#unread.delete(frame)) this.#discard(frame);
+    } else if (overBudget || this.#unread.size > MAX_UNREAD_FRAMES) {
+      this.drop("Too many replies are waiting to be read.");
+    } else {
+      this.#writeTimer ??= setTimeout(() => this.drop("A reply was not read in time."), allowance(length));
+    }
+  }
+
+  /** Takes no more requests, and closes once those in hand are answered. */
+  finish(): void {
+    this.#ended = true;
+    this.#pump();
+  }
+
+  /** Tells the peer why, if it is listening, and closes. */
+  drop(why: string, code: number = RPC_CODES.request): void {
+    if (this.#closed) return;
+    this.#events.refused(why);
+    if (!this.hasUnread)
+      this.#socket.write(encodeMessage({ jsonrpc: "2.0", id: null, error: { code, message: why } }).bytes);
+    this.close();
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#socket.destroy();
+    clearTimeout(this.#readTimer);
+    clearTimeout(this.#writeTimer);
+    this.#frames.wipe();
+    this.#budget.used -= this.#reserved;
+    this.#reserved = 0;
+    // Requests in hand keep their bodies until they are answered: a write must not store zeroes.
+    for (const secret of [...this.#waiting.splice(0), ...this.#unread]) this.#discard(secret);
+    this.#unread.clear();
+    this.#events.closed();
+  }
+
+  #count(secret: Secret, sign: number): void {
+    if (secret.bytes.length > SMALL_BYTES) this.#budget.used += sign * secret.bytes.length;
+  }
+
+  #discard(secret: Secret | undefined): void {
+    if (!secret) return;
+    secret.wipe();
+    this.#count(secret, -1);
+  }
+
+  #admit(length: number): void {
+    if (length > this.maxRequestBytes)
+      throw new WireError(`The message is ${length} bytes. The limit is ${this.maxRequestBytes}.`);
+    if (length <= SMALL_BYTES) return;
+    if (this.#budget.used + length > MAX_BUFFERED_BYTES)
+      throw new WireError("Too many large messages at once. Try again.");
+    this.#budget.used += length;
+    this.#reserved = length;
+  }
+
+  #receive(chunk: Uint8Array): void {
+    if (this.#ended) return;
+    try {
+      this.#frames.push(chunk, (body) => {
+        this.#reserved = 0;
+        this.#waiting.push(body);
+        this.#stopReadTimer();
+      });
+    } catch (error) {
+      this.drop(error instanceof WireError ? error.message : "The message could not be read.", RPC_CODES.parse);
+    }
+    this.#pump();
+  }
+
+  /** Starts on the requests that there is room for, and reads on only when none is left waiting. */
+  #pump(): void {
+    while (this.#inFlight.size < MAX_IN_FLIGHT && !this.hasUnread) {
+      const body = this.#waiting.shift();
+      if (!body) break;
+      this.#start(body);
+    }
+    if (this.#closed) return;
+    if (!this.hasUnread) {
+      clearTimeout(this.#writeTimer);
+      this.#writeTimer = undefined;
+    }
+    if (this.#ended && this.idle) {
+      this.close();
+    } else if (this.#waiting.length > 0) {
+      this.#socket.pause();
+      this.#stopReadTimer();
+    } else {
+      if (this.#socket.isPaused()) this.#socket.resume();
+      const size = this.#frames.unfinished;
+      if (size !== undefined)
+        this.#readTimer ??= setTimeout(() => this.drop("A message was left unfinished."), allowance(size));
+    }
+  }
+
+  #stopReadTimer(): void {
+    clearTimeout(this.#readTimer);
+    this.#readTimer = undefined;
+  }
+
+  #start(body: Secret): void {
+    let message: unknown;
+    try {
+      message = decodeMessage(body);
+    } catch (error) {
+      this.drop(error instanceof WireError ? error.message : "The message could not be read.", RPC_CODES.parse);
+    }
+    if (isRequest(message) && !this.#inFlight.has(String(message.id))) {
+      this.#inFlight.set(String(message.id), body);
+      this.#events.request(message);
+      return;
+    }
+    this.#discard(body);
+    // Stock clients send notifications of their own, such as `$/cancelRequest`. None has a meaning here.
+    if (!isNotification(message)) this.drop("The message is not a JSON-RPC 2.0 request with an id of its own.");
+  }
+}

@@ -1,0 +1,16 @@
+import pino from "pino";
+import { MIB } from "../../base/units.js";
+import { daemonLogPath } from "../../system/folders.js";
+import { BoundedFile } from "./bounded-file.js";
+
+export type Log = pino.Logger;
+
+/** The daemon's own log: starts, stops, locks and faults. It is never given a request's parameters. */
+export function openLog(alsoToStderr: boolean): Log {
+  const file = new BoundedFile(daemonLogPath(), MIB);
+  const write = (line: string): void => {
+    file.write(line);
+    if (alsoToStderr) process.stderr.write(line);
+  };
+  return pino({ base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime }, { write });
+}

@@ -1,0 +1,111 @@
+import { timingSafeEqual } from "node:crypto";
+import { VaultError } from "../../base/errors.js";
+import type { Operation } from "../../protocol/kinds.js";
+import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
+import type { Method, Params, Result } from "../../protocol/methods.js";
+import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
+import { processNames } from "../../system/processes.js";
+import { realVaultPath } from "../../vault/file/path.js";
+import { findEntry } from "../../vault/secrets/entries.js";
+import { isGlob } from "../../vault/secrets/names.js";
+import { notFound } from "../../vault/secrets/read.js";
+import { type Request, unlockedAt, vaultOf } from "./request.js";
+
+type Control<M extends Method> = (request: Request, params: Params<M>) => Result<M> | Promise<Result<M>>;
+
+const hello: Control<"hello"> = ({ connection }, { client, pid, token = "" }) => {
+  const { grant, tokens } = connection.endpoint;
+  if (connection.greeted) throw new VaultError("INVALID", "This connection has said hello already.");
+  const [shown, wanted] = [Buffer.from(token), Buffer.from(tokens?.client ?? token)];
+  if (shown.length !== wanted.length || !timingSafeEqual(shown, wanted)) {
+    throw new VaultError("DENIED", "This daemon belongs to another user.");
+  }
+  connection.greeted = true;
+  if (!grant) connection.channel.maxRequestBytes = MAX_REQUEST_BYTES;
+  // A pid that the client claims is used only where the kernel gives none, and is not looked up: it may be far away.
+  Object.assign(connection.who, { client, pid: connection.who.pid ?? pid }, processNames(connection.who.pid));
+  return { protocol: PROTOCOL_VERSION, version: VERSION, pid: process.pid, grant: grant?.id, token: tokens?.daemon };
+};
+
+const status: Control<"status"> = (request) => {
+  const { daemon, connection } = request;
+  const path = vaultOf(request);
+  const state = daemon.sessions.state(path);
+  const { grant } = connection.endpoint;
+  if (grant) {
+    const left = [state.timeLeftMs, grant.clock.timeLeft()].filter((time) => time !== null);
+    return { ...state, vault: grant.label, timeLeftMs: left.length > 0 ? Math.min(...left) : null, others: [] };
+  }
+  if (state.locked) realVaultPath(path);
+  return { ...state, others: daemon.sessions.states().filter((other) => other.vault !== path) };
+};
+
+const subscribe: Control<"subscribe"> = (request) => {
+  const { daemon, connection, vault } = request;
+  const wanted = vault === undefined && !connection.endpoint.grant ? true : vaultOf(request);
+  const unlocked = daemon.sessions.states().filter((state) => wanted === true || state.vault === wanted);
+  connection.subscription = wanted;
+  daemon.follow();
+  return { unlocked: unlocked.map((state) => connection.endpoint.grant?.label ?? state.vault) };
+};
+
+const grant: Control<"grant"> = async (request, { only, ttlMs = null }) => {
+  const path = vaultOf(request);
+  request.trail.names = only;
+  const vault = unlockedAt(request, path).session.use().current();
+  const missing = only.filter((name) => !isGlob(name) && !findEntry(vault.document, name));
+  if (missing.length > 0) throw notFound(vault, missing);
+  const { info } = await request.daemon.grants.create(path, only, ttlMs);
+  request.trail.detail = `grant ${info.id}`;
+  return info;
+};
+
+const revoke: Control<"revoke"> = ({ daemon, trail }, { id }) => {
+  const found = daemon.grants.list().find((live) => live.id === id || live.socket === id);
+  if (!found) throw new VaultError("INVALID", "There is no such grant. Run `env-vault grant list`.");
+  Object.assign(trail, { vault: found.vault, detail: found.label });
+  daemon.grants.end(found, "revoked");
+  return {};
+};
+
+/** The methods that steer the daemon, as against those that work on a vault's content. */
+export const CONTROLS: { [M in Exclude<Method, Operation>]: Control<M> } = {
+  hello,
+  status,
+  subscribe,
+  grant,
+  revoke,
+  grants: ({ daemon }) => ({ grants: daemon.grants.list().map(({ info }) => info) }),
+  info: ({ daemon }) => ({
+    pid: process.pid,
+    socket: daemon.address,
+    version: VERSION,
+    started: daemon.started.toISOString(),
+    unlocked: daemon.sessions.states(),
+    protections: daemon.protections(),
+  }),
+  shutdown: ({ daemon }) => {
+    void daemon.stop("asked to");
+    return {};
+  },
+  unlock: (request, params) => {
+    const vault = vaultOf(request);
+    const state = request.daemon.sessions.unlock(vault, params);
+    request.daemon.log.info({ vault }, "unlocked");
+    return state;
+  },
+  lock: async (request) => ({ locked: await request.daemon.sessions.lock("manual", vaultOf(request)) }),
+  lockAll: async ({ daemon }) => ({ locked: await daemon.sessions.lock("manual") }),
+  record: (request, { action, outcome, names }) => {
+    const vault = request.vault === undefined ? undefined : vaultOf(request);
+    request.daemon.audit.record({
+      action,
+      outcome,
+      vault,
+      names,
+      detail: "reported by the client",
+      ...request.connection.who,
+    });
+    return {};
+  },
+};

@@ -1,0 +1,30 @@
+import { readFileSync } from "node:fs";
+
+/** What Linux tells anyone about a process. */
+export interface ProcessStat {
+  name: string;
+  parent: number;
+  group: number;
+  /** The group that has its terminal in the foreground. */
+  terminalGroup: number;
+}
+
+/** Undefined if the process has gone, or the system has no `/proc`. */
+export function processStat(pid: number | "self" | undefined): ProcessStat | undefined {
+  try {
+    // The name may itself hold spaces and brackets.
+    const [, name = "", rest = ""] = /^\d+ \((.*)\) (.*)/s.exec(readFileSync(`/proc/${pid}/stat`, "utf8")) ?? [];
+    const [, parent, group, , , terminalGroup] = rest.split(" ");
+    return rest
+      ? { name, parent: Number(parent), group: Number(group), terminalGroup: Number(terminalGroup) }
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The names of a process and of its parent, on Linux. Never their arguments, which may hold a value. */
+export function processNames(pid: number | undefined): { program?: string; parent?: string } {
+  const own = pid !== undefined && process.platform === "linux" ? processStat(pid) : undefined;
+  return own ? { program: own.name, parent: processStat(own.parent)?.name } : {};
+}

@@ -1,0 +1,122 @@
+import * as v from "valibot";
+import type { Keys } from "../keys/keys.js";
+import {
+  MAX_ARGON2_LANES,
+  MAX_ARGON2_MEMORY_KIB,
+  MAX_ARGON2_PASSES,
+  MAX_NOTE_LENGTH,
+  MAX_SECRETS,
+  MAX_SLOTS,
+} from "../limits.js";
+import { isName } from "../secrets/names.js";
+
+// The order of the keys below is part of the format: it is the order in which they are written and checksummed.
+
+function count(least: number, most: number): v.GenericSchema<number> {
+  const outside = (issue: { received: string }): string => `is ${issue.received}; the limits are ${least} to ${most}`;
+  return v.pipe(v.number(), v.integer(), v.minValue(least, outside), v.maxValue(most, outside));
+}
+
+function atMost<T>(most: number, item: v.GenericSchema<T>): v.GenericSchema<unknown, T[]> {
+  const tooMany = (issue: { received: string }): string => `has ${issue.received} items; the limit is ${most}`;
+  return v.pipe(v.array(v.unknown()), v.maxLength(most, tooMany), v.array(item));
+}
+
+function hex(bytes: number): v.GenericSchema<string> {
+  return v.pipe(v.string(), v.regex(new RegExp(`^[0-9a-f]{${bytes * 2}}$`)));
+}
+
+/** A moment, in the one form that `toISOString` writes. */
+export const timeSchema = v.pipe(
+  v.string(),
+  v.regex(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/),
+  // Date.parse takes the 31st of any month, and the hour 24, for a moment in a later day.
+  v.check((text) => new Date(text).getUTCDate() === Number(text.slice(8, 10))),
+);
+
+const versionSchema = v.strictObject({
+  version: count(1, Number.MAX_SAFE_INTEGER),
+  updated: timeSchema,
+  renamed: v.optional(timeSchema),
+  expires: v.optional(timeSchema),
+  value: v.string(),
+});
+
+export const entrySchema = v.strictObject({
+  name: v.pipe(v.string(), v.check(isName)),
+  note: v.optional(v.pipe(v.string(), v.maxLength(MAX_NOTE_LENGTH))),
+  versions: v.pipe(
+    v.tupleWithRest([versionSchema], versionSchema),
+    v.check((all) => all.every(({ version }, at) => version > (all[at + 1]?.version ?? 0)), "are out of order"),
+  ),
+});
+
+/** How a passphrase becomes the key of its slot. */
+export const stretchingFields = {
+  kdf: v.literal("argon2id"),
+  memoryKiB: count(8 * MAX_ARGON2_LANES, MAX_ARGON2_MEMORY_KIB),
+  passes: count(1, MAX_ARGON2_PASSES),
+  lanes: count(1, MAX_ARGON2_LANES),
+  salt: hex(16),
+  keyFile: v.boolean(),
+};
+
+export const slotSchema = v.variant("type", [
+  v.strictObject({
+    type: v.literal("passphrase"),
+    ...stretchingFields,
+    sealedRecipient: v.string(),
+    wrapped: v.string(),
+  }),
+  v.strictObject({
+    type: v.literal("age"),
+    recipient: v.pipe(v.string(), v.regex(/^age1[0-9a-z]+$/)),
+    name: v.optional(v.string()),
+    wrapped: v.string(),
+  }),
+]);
+
+export const fileSchema = v.strictObject({
+  format: v.literal("env-vault"),
+  version: v.literal(1),
+  id: hex(16),
+  keyId: hex(16),
+  formerKeys: v.array(v.strictObject({ keyId: hex(16), sealed: v.string() })),
+  slots: atMost(MAX_SLOTS, slotSchema),
+  entries: atMost(MAX_SECRETS, entrySchema),
+  checksum: hex(32),
+  mac: hex(32),
+});
+
+export type Version = v.InferOutput<typeof versionSchema>;
+/** A secret with its versions, newest first. Entries are never changed in place. */
+export type Entry = v.InferOutput<typeof entrySchema>;
+export type Slot = v.InferOutput<typeof slotSchema>;
+export type PassphraseSlot = Extract<Slot, { type: "passphrase" }>;
+export type Stretching = Pick<PassphraseSlot, keyof typeof stretchingFields>;
+
+/** A vault file as parsed. Only its MAC can show that it is authentic. */
+export type SignedDocument = v.InferOutput<typeof fileSchema>;
+
+/** What a vault holds. Entries are sorted by name. */
+export type Document = Pick<SignedDocument, "id" | "keyId" | "formerKeys" | "slots" | "entries">;
+
+/** A vault as far as it can be read without the key. */
+export interface Listing {
+  /** What messages call it. */
+  label: string;
+  document: Document;
+}
+
+/** An authenticated vault with its keys. */
+export interface Opened extends Listing {
+  keys: Keys;
+}
+
+/** The outcome of an operation that writes. Without a document, nothing is written. */
+export interface Change<Result> {
+  result: Result;
+  document?: Document;
+  /** The keys of `document`, if they are new. The store takes charge of them. */
+  keys?: Keys;
+}

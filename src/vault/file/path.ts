@@ -1,0 +1,30 @@
+import { realpathSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { cannot, errnoOf, VaultError } from "../../base/errors.js";
+
+/** The error for a vault file that could not be opened. */
+export function unreadable(path: string, error: unknown): VaultError {
+  const errno = errnoOf(error);
+  if (errno === "ENOENT" || errno === "ENOTDIR") {
+    return new VaultError("NO_VAULT", `There is no vault at ${path}. Run \`env-vault init\` to make one.`);
+  }
+  return cannot(`read ${path}`, error, errno === "EACCES" || errno === "EPERM" ? "DENIED" : "FAILED");
+}
+
+/** Like {@link realVaultPath}, for a file that may be gone or may not exist yet. */
+export function likelyVaultPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return path === dirname(path) ? path : join(likelyVaultPath(dirname(path)), basename(path));
+  }
+}
+
+/** The one path by which a vault is known. Writing there is what keeps a symlinked vault a symlink. */
+export function realVaultPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+}

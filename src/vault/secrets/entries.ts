@@ -1,0 +1,96 @@
+import type { Secret } from "../../base/secret.js";
+import type { Document, Entry, Opened, Version } from "../file/document.js";
+import { damaged } from "../file/format.js";
+import type { Keys } from "../keys/keys.js";
+import { KEPT_VERSIONS } from "../limits.js";
+
+/** The start of a sealed value, in base64. */
+const NONCE_CHARACTERS = 16;
+
+/** The entry called `name`. */
+export function findEntry({ entries }: Document, name: string): Entry | undefined {
+  let [low, high] = [0, entries.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    const entry = entries[middle];
+    if (!entry || entry.name === name) return entry;
+    if (entry.name < name) low = middle + 1;
+    else high = middle;
+  }
+  return undefined;
+}
+
+/** `document` with entries put in, and taken out where the map holds undefined. */
+export function withEntries(document: Document, changes: ReadonlyMap<string, Entry | undefined>): Document {
+  const entries = document.entries.filter((entry) => !changes.has(entry.name));
+  for (const entry of changes.values()) if (entry) entries.push(entry);
+  return { ...document, entries: entries.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+}
+
+/** Where a value belongs. Its ciphertext is bound to this, so it cannot be moved to another name or version. */
+export function valuePlace(name: string, version: number): string {
+  return `value ${name} ${version}`;
+}
+
+/** The value of one version of a secret. */
+export function decrypt({ keys, label }: Opened, name: string, { version, value }: Version): Secret {
+  const secret = keys.unseal(valuePlace(name, version), value);
+  if (!secret) throw damaged(label, `version ${version} of ${name} does not authenticate`);
+  return secret;
+}
+
+/** `entry` with a new current version, forgetting the oldest if there are too many. */
+export function withVersion(
+  keys: Keys,
+  name: string,
+  entry: Entry | undefined,
+  value: Uint8Array,
+  expires?: string,
+): Entry {
+  const version = (entry?.versions[0].version ?? 0) + 1;
+  const sealed = keys.seal(valuePlace(name, version), value);
+  const past = entry?.versions.slice(0, KEPT_VERSIONS - 1) ?? [];
+  return {
+    name,
+    note: entry?.note,
+    versions: [{ version, updated: new Date().toISOString(), expires, value: sealed }, ...past],
+  };
+}
+
+/** `entry` of `vault` with all its versions encrypted anew, under other keys or another name. */
+export function reencrypt(vault: Opened, entry: Entry, keys: Keys, name = entry.name): Entry {
+  const move = (version: Version): Version => ({
+    ...version,
+    value: decrypt(vault, entry.name, version).consume((bytes) => keys.seal(valuePlace(name, version.version), bytes)),
+  });
+  const [current, ...past] = entry.versions;
+  return { ...entry, name, versions: [move(current), ...past.map(move)] };
+}
+
+export function isExpired(version: Version): version is Version & { expires: string } {
+  return version.expires !== undefined && Date.parse(version.expires) <= Date.now();
+}
+
+/** When the name got its current value, in a form that outlasts a rotation. A deleted name starts again at version 1. */
+export function momentOf({ versions: [current] }: Entry): string {
+  return `${current.version}@${current.renamed ?? current.updated}`;
+}
+
+/** Tells values apart without the key. Secrets that were stored together share a moment, so it takes the nonce too. */
+export function revisionOf(entry: Entry): string {
+  return `${momentOf(entry)}#${entry.versions[0].value.slice(0, NONCE_CHARACTERS)}`;
+}
+
+/** The names that were added, removed or changed between two states of a vault. A rotation changes none. */
+export function changedNames(before: Document, after: Document): string[] {
+  const markOf = before.keyId === after.keyId ? revisionOf : momentOf;
+  const same = (a: Entry, b: Entry | undefined): boolean =>
+    a === b ||
+    (b !== undefined &&
+      markOf(a) === markOf(b) &&
+      a.note === b.note &&
+      a.versions[0].expires === b.versions[0].expires);
+  const changed = after.entries.filter((entry) => !same(entry, findEntry(before, entry.name)));
+  const removed = before.entries.filter((entry) => !findEntry(after, entry.name));
+  return [...changed, ...removed].map((entry) => entry.name).sort();
+}

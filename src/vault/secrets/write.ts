@@ -1,0 +1,113 @@
+import { equalBytes } from "@noble/ciphers/utils.js";
+import { VaultError } from "../../base/errors.js";
+import type { Secret } from "../../base/secret.js";
+import type { Change, Entry, Opened } from "../file/document.js";
+import type { ImportReport } from "../info.js";
+import { decrypt, findEntry, isExpired, reencrypt, revisionOf, withEntries, withVersion } from "./entries.js";
+import { notFound, requireEntry, servableVersion } from "./read.js";
+
+/** A change to one secret. */
+export interface Write {
+  name: string;
+  /** Without a value, only the expiry and the note of an existing secret change. */
+  value?: Secret;
+  /** Null clears it. Left out, a new value does not expire and a kept value keeps its expiry. */
+  expires?: string | null;
+  /** Empty clears it. Left out, it stays. */
+  note?: string;
+  /** Write only over this revision; null writes only where the name is free. */
+  ifRevision?: string | null;
+}
+
+function existsError({ label }: Opened, name: string, advice: string): VaultError {
+  return new VaultError("INVALID", `${name} is already in ${label}. ${advice}`, { reason: "exists", names: [name] });
+}
+
+function applyWrite(vault: Opened, { name, value, expires, note, ifRevision }: Write): Entry {
+  const old = findEntry(vault.document, name);
+  if (ifRevision === null && old) throw existsError(vault, name, "Nothing was changed.");
+  if (typeof ifRevision === "string" && ifRevision !== (old && revisionOf(old))) {
+    const message = `${name} was changed or deleted meanwhile. Look at it again before you save.`;
+    throw new VaultError("FAILED", message, { reason: "changed", names: [name] });
+  }
+  const entry = value ? withVersion(vault.keys, name, old, value.bytes) : requireEntry(vault, name);
+  const [current, ...past] = entry.versions;
+  return {
+    name,
+    note: (note ?? entry.note) || undefined,
+    versions: [expires === undefined ? current : { ...current, expires: expires ?? undefined }, ...past],
+  };
+}
+
+function refuseRepeats(names: readonly { name: string }[]): void {
+  const seen = new Set<string>();
+  for (const { name } of names) {
+    if (seen.has(name)) throw new VaultError("INVALID", `${name} is given twice.`, { names: [name] });
+    seen.add(name);
+  }
+}
+
+/** Applies all of the writes or none. Gives the version that each secret is now at. */
+export function setMany(vault: Opened, writes: readonly Write[]): Change<number[]> {
+  refuseRepeats(writes);
+  const changes = new Map(writes.map((write) => [write.name, applyWrite(vault, write)]));
+  const result = [...changes.values()].map((entry) => entry.versions[0].version);
+  return { result, document: changes.size > 0 ? withEntries(vault.document, changes) : undefined };
+}
+
+/** Stores what is new. A name that holds another value stops the whole import, unless `overwrite` is set. */
+export function importSecrets(
+  vault: Opened,
+  secrets: readonly (Write & { value: Secret })[],
+  { overwrite, dryRun }: { overwrite?: boolean; dryRun?: boolean },
+): Change<ImportReport> {
+  refuseRepeats(secrets);
+  const result: ImportReport = { added: [], unchanged: [], conflicts: [], written: false };
+  const writes = secrets.filter(({ name, value }) => {
+    const current = findEntry(vault.document, name)?.versions[0];
+    // An expired value counts as different: calling it unchanged would leave the name unusable in silence.
+    const same =
+      current && !isExpired(current) && decrypt(vault, name, current).consume((old) => equalBytes(old, value.bytes));
+    (same ? result.unchanged : current ? result.conflicts : result.added).push(name);
+    return !same;
+  });
+  result.written = !dryRun && writes.length > 0 && (overwrite === true || result.conflicts.length === 0);
+  return { result, document: result.written ? setMany(vault, writes).document : undefined };
+}
+
+/** Removes all of the names, with their history, or none. */
+export function remove(vault: Opened, names: readonly string[]): Change<void> {
+  const missing = names.filter((name) => !findEntry(vault.document, name));
+  if (missing.length > 0) throw notFound(vault, missing);
+  return { result: undefined, document: withEntries(vault.document, new Map(names.map((name) => [name, undefined]))) };
+}
+
+/** Moves a secret, with its history, to another name. */
+export function rename(vault: Opened, from: string, to: string, overwrite = false): Change<void> {
+  const entry = requireEntry(vault, from);
+  if (from === to) throw new VaultError("INVALID", `${from} already has that name.`);
+  if (!overwrite && findEntry(vault.document, to))
+    throw existsError(vault, to, "Delete it first, or choose another name.");
+  const moved = reencrypt(vault, entry, vault.keys, to);
+  const [current, ...past] = moved.versions;
+  // Secrets that were stored together have one date and version. Without this, a swap of two would show in no diff.
+  const renamed = new Date().toISOString();
+  const changes = new Map<string, Entry | undefined>([
+    [from, undefined],
+    [to, { ...moved, versions: [{ ...current, renamed }, ...past] }],
+  ]);
+  return { result: undefined, document: withEntries(vault.document, changes) };
+}
+
+/** Stores a past value, by default the one before the current, as a new version. */
+export function rollback(vault: Opened, name: string, to?: number): Change<{ version: number; restored: number }> {
+  const entry = requireEntry(vault, name);
+  const restored = to ?? entry.versions[1]?.version;
+  if (restored === undefined) throw new VaultError("NOT_FOUND", `${name} has no earlier version.`, { names: [name] });
+  const past = servableVersion(entry, restored);
+  const changed = decrypt(vault, name, past).consume((value) =>
+    withVersion(vault.keys, name, entry, value, past.expires),
+  );
+  const document = withEntries(vault.document, new Map([[name, changed]]));
+  return { result: { version: changed.versions[0].version, restored }, document };
+}

@@ -1,0 +1,89 @@
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { readFragments } from "../../../src/client/repair/fragments.js";
+import { openDocument, parse, serialize } from "../../../src/vault/file/format.js";
+import { wrapKey } from "../../../src/vault/keys/age.js";
+import { randomKey } from "../../../src/vault/keys/keys.js";
+import { rotate } from "../../../src/vault/keys/rotate.js";
+import { addRecipient, slotInfo } from "../../../src/vault/keys/slots.js";
+import { keyFromIdentities, keyFromPassphrase } from "../../../src/vault/keys/unlock.js";
+import { list } from "../../../src/vault/secrets/read.js";
+import { rename } from "../../../src/vault/secrets/write.js";
+import { FROZEN, FROZEN_IDENTITY, FROZEN_PASSPHRASE, FROZEN_VALUES, fixture } from "../frozen.js";
+import { canonicalText, readVault } from "../independent-reader.js";
+import { allVersions, cheapLock, newIdentity, scratchVault } from "../scratch.js";
+
+const document = parse(FROZEN, "v1");
+const WITH_KEY_FILE = fixture("v1-key-file.vault");
+const RENAMED = fixture("v1-renamed.vault");
+const hex = (text) => Buffer.from(text).toString("hex");
+
+test("the frozen vaults have not been regenerated", () => {
+  const digest = createHash("sha256").update(FROZEN).update(WITH_KEY_FILE).update(RENAMED).digest("hex");
+  expect(digest).toBe("b49133023c3e61c13b63ae584250b818597187a9f7c5598b5995b99a7c159c76");
+});
+
+test("a version 1 vault opens by identity, and by its passphrase however the accents are composed", async () => {
+  const decomposed = FROZEN_PASSPHRASE.normalize("NFD");
+  expect(decomposed).not.toBe(FROZEN_PASSPHRASE);
+  expect(allVersions(FROZEN, await keyFromIdentities(document, "v1", [FROZEN_IDENTITY]))).toEqual(FROZEN_VALUES);
+  expect(allVersions(FROZEN, await keyFromPassphrase(document, "v1", FROZEN_PASSPHRASE))).toEqual(FROZEN_VALUES);
+  expect(allVersions(FROZEN, await keyFromPassphrase(document, "v1", decomposed))).toEqual(FROZEN_VALUES);
+  await expect(keyFromPassphrase(document, "v1", "creme brulee frozen fixture")).rejects.toMatchObject({ exitCode: 5 });
+});
+
+test("a version 1 vault keeps its metadata, and is written back byte for byte", async () => {
+  const vault = { label: "v1", document };
+  expect(list(vault, ["API_KEY", "EXPIRED", "tls/*"])).toMatchObject([
+    { name: "API_KEY", version: 3, note: 'Billing "live" key \\ \u00e9 \u2713 {x}' },
+    { name: "EXPIRED", expires: expect.stringMatching(/^2026-/) },
+    { name: "tls/key.pem", expires: expect.stringMatching(/^2126-/), expired: false },
+  ]);
+  expect(vault.document.slots.map(slotInfo)).toMatchObject([{ type: "passphrase" }, { type: "age", name: "laptop" }]);
+  const keys = openDocument(document, await keyFromIdentities(document, "v1", [FROZEN_IDENTITY]), "v1");
+  expect(serialize(document, keys).toString()).toBe(FROZEN.toString());
+});
+
+test("a renamed secret opens, and its entry is read whole by a repair", async () => {
+  const renamed = parse(RENAMED, "v1");
+  const key = await keyFromIdentities(renamed, "v1", [FROZEN_IDENTITY]);
+  expect(allVersions(RENAMED, key)).toEqual({ "NEW@1": hex("moved") });
+  expect(renamed.entries[0].versions[0].renamed).toBe("2026-12-20T04:31:46.157Z");
+  expect(readFragments(RENAMED.toString()).entries).toEqual(renamed.entries);
+});
+
+test("a vault with a key file needs both factors, however a shell or an editor saved the key file", async () => {
+  const open = (keyFile) => keyFromPassphrase(parse(WITH_KEY_FILE, "v1"), "v1", FROZEN_PASSPHRASE, keyFile);
+  const text = `\uFEFF${fixture("v1.key").toString().trimEnd()} \r\n`;
+  for (const travelled of [Buffer.from(text), Buffer.from(text, "utf16le"), Buffer.from(text, "utf16le").swap16()]) {
+    expect(allVersions(WITH_KEY_FILE, await open(travelled))).toEqual({ "API_KEY@1": hex("behind two factors") });
+  }
+  await expect(open(undefined)).rejects.toThrow("needs its key file");
+  await expect(open(Buffer.from("another file"))).rejects.toThrow("Wrong passphrase or key file");
+});
+
+test("a reader that follows the format page opens the frozen vaults", async () => {
+  expect(await readVault(FROZEN, { identity: FROZEN_IDENTITY })).toMatchObject({
+    values: FROZEN_VALUES,
+    formerKeyIds: [document.formerKeys[0].keyId],
+  });
+  const { values } = await readVault(WITH_KEY_FILE, { passphrase: FROZEN_PASSPHRASE, keyFile: fixture("v1.key") });
+  expect(values).toEqual({ "API_KEY@1": hex("behind two factors") });
+});
+
+test("a reader that follows the format page opens what is written today", async () => {
+  const vault = await scratchVault({ a: "lower", B: "upper" });
+  const passphrase = await cheapLock("\u212b ngstr\u00f6m");
+  await vault.set("B", "again", { note: "\0\t\x7f\u2028\ud800 \u{1f511} </>", expires: "2999-01-01T00:00:00.000Z" });
+  await vault.update((opened) => rename(opened, "a", "b"));
+  await vault.update(async (opened) => addRecipient(opened, (await newIdentity("ci")).holder, wrapKey));
+  await vault.update((opened) => rotate(opened, { key: randomKey(), passphrase }, wrapKey));
+  const text = readFileSync(vault.path, "utf8");
+  expect(text.startsWith(canonicalText(JSON.parse(text)))).toBe(true);
+  expect(await readVault(text, { passphrase: "\u00c5 ngstro\u0308m" })).toMatchObject({
+    values: { "B@2": hex("again"), "B@1": hex("upper"), "b@1": hex("lower") },
+    passphraseRecipient: passphrase.recipient,
+  });
+  expect(text).not.toContain(passphrase.recipient);
+});
