@@ -1,3 +1,6 @@
+import type { NextStep } from "./next-step.js";
+import { wordStep } from "./next-step.js";
+
 /** The exit code of the command line for each kind of failure. */
 export const EXIT_CODES = {
   FAILED: 1,
@@ -30,6 +33,10 @@ export interface ErrorDetails {
   reason?: ErrorReason;
   /** The secrets concerned. */
   names?: string[];
+  /** What to do about it. */
+  next?: NextStep;
+  /** The vault that `next` is for, where that is known. */
+  vault?: string;
 }
 
 const BRAND = Symbol.for("env-vault.error");
@@ -45,9 +52,18 @@ export class VaultError extends Error {
   readonly reason: ErrorReason | undefined;
   /** The secrets concerned, such as every missing name. */
   readonly names: string[];
+  /** The message without the words for `next`. */
+  readonly fact: string;
+  /** What to do about it, for a program that has its own way to say so. */
+  readonly next: NextStep | undefined;
+  /** The vault that `next` is for, where that is known. */
+  vault: string | undefined;
 
-  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
-    super(message);
+  constructor(code: ErrorCode, fact: string, details: ErrorDetails = {}) {
+    super(details.next ? `${fact} ${wordStep(details.next, details.names?.[0])}` : fact);
+    this.fact = fact;
+    this.next = details.next;
+    this.vault = details.vault;
     this.code = code;
     this.exitCode = EXIT_CODES[code];
     this.reason = details.reason;
@@ -102,4 +118,10 @@ export function causeOf(error: unknown): string {
 /** Turns a system error into "Cannot read x: permission denied." Our own errors pass through. */
 export function cannot(action: string, error: unknown, code: ErrorCode = "FAILED"): VaultError {
   return error instanceof VaultError ? error : new VaultError(code, `Cannot ${action}: ${causeOf(error)}.`);
+}
+
+/** Throws `error`, noting the vault that it is about. The first to do so knows best which vault failed. */
+export function throwAbout(vault: string, error: unknown): never {
+  if (error instanceof VaultError) error.vault ??= vault;
+  throw error;
 }

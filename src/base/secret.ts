@@ -46,3 +46,10 @@ export function wipeAll(value: unknown): void {
   if (value instanceof Secret) value.wipe();
   else if (typeof value === "object" && value !== null) for (const item of Object.values(value)) wipeAll(item);
 }
+
+/** Whether there is a {@link Secret} in a tree of arrays and objects. */
+export function holdsSecret(value: unknown): boolean {
+  return (
+    value instanceof Secret || (typeof value === "object" && value !== null && Object.values(value).some(holdsSecret))
+  );
+}

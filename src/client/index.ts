@@ -1,5 +1,6 @@
 export type { Duration } from "../base/duration.js";
 export { type ErrorCode, type ErrorReason, EXIT_CODES, VaultError } from "../base/errors.js";
+export type { NextStep } from "../base/next-step.js";
 export type { VaultChoice } from "../project/locate.js";
 export type { VaultEvent, VaultState, VaultStatus } from "../protocol/events.js";
 export type { ImportReport, LockReason, SecretInfo, VersionInfo } from "../vault/info.js";

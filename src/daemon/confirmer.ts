@@ -38,13 +38,13 @@ export class Confirmer {
     this.#askpass = askpass;
   }
 
-  /** `deed` ends the sentence "Allow this program to ...". */
-  async ask(connection: Connection, deed: string): Promise<boolean> {
+  /** `action` ends the sentence "Allow this program to ...". */
+  async ask(connection: Connection, action: string): Promise<boolean> {
     if (connection.closed) return false;
     return new Promise((resolve) => {
       const forget = connection.onClose(() => question.settle(false));
       const question: Question = {
-        text: printable(`Allow ${describe(connection)} to ${deed}?`),
+        text: printable(`Allow ${describe(connection)} to ${action}?`),
         settle: (allowed) => {
           this.#questions.delete(question);
           forget();

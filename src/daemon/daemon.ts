@@ -1,31 +1,32 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { VaultEvent } from "../protocol/events.js";
-import type { Protections } from "../protocol/methods.js";
+import type { Protections, VaultEvent } from "../protocol/events.js";
 import { Sessions } from "../session/sessions.js";
+import { copiesFolder } from "../system/folders.js";
+import type { Confirmer } from "./confirmer.js";
 import { listen, type StopListening } from "./connections/listener.js";
 import { ConnectionPool } from "./connections/pool.js";
 import { Grants } from "./grants.js";
+import { overwriteYoungHeap } from "./hardening/heap.js";
+import { wrapInChild } from "./hardening/wrap.js";
 import { Audit } from "./logs/audit.js";
 import type { Log } from "./logs/log.js";
 import { dispatch } from "./requests/dispatch.js";
+import type { Services } from "./requests/request.js";
 
-/** While anyone is subscribed, unlocked files are looked at this often. */
-const FOLLOW_MS = 250;
 const FAREWELL_MS = 1000;
 
 /** The parts of the daemon, and what an event in one means for the others. */
-export class Daemon {
+export class Daemon implements Services {
   readonly address: string;
   readonly started = new Date();
   readonly log: Log;
   readonly audit: Audit;
   readonly connections: ConnectionPool;
-  readonly sessions: Sessions;
+  readonly sessions: Sessions<Confirmer>;
   readonly grants: Grants;
   readonly protections: () => Protections;
   stopping = false;
   #stopListening: StopListening | undefined;
-  #follower: NodeJS.Timeout | undefined;
 
   constructor(address: string, log: Log, protections: () => Omit<Protections, "peerCheck">) {
     this.address = address;
@@ -35,11 +36,15 @@ export class Daemon {
       dispatch(this, connection, method, params),
     );
     this.sessions = new Sessions({
-      watched: () => this.#follower !== undefined,
+      copies: copiesFolder(),
+      copyOnRead: true,
+      wrap: wrapInChild,
+      wiped: overwriteYoungHeap,
+      watched: () => [...this.connections].some(({ subscription }) => subscription !== undefined),
       announce: (event) => this.#announce(event),
     });
     this.grants = new Grants({
-      accept: (socket, endpoint) => this.connections.accept(socket, endpoint),
+      accept: (socket, grant, tokens) => this.connections.accept(socket, { grant, tokens }),
       ended: (grant, detail) => {
         this.audit.record({ action: "grant-end", outcome: "ok", vault: grant.vault, grant: grant.id, detail });
         for (const connection of this.connections) if (connection.endpoint.grant === grant) connection.channel.close();
@@ -55,16 +60,6 @@ export class Daemon {
       lost: () => void this.stop("its socket was removed"),
     });
     return this.#stopListening !== undefined;
-  }
-
-  /** Notices changes from outside without waiting for a request, for as long as there is a subscriber. */
-  follow(): void {
-    this.#follower ??= setInterval(() => {
-      this.sessions.states();
-      if ([...this.connections].some((connection) => connection.subscription !== undefined)) return;
-      clearInterval(this.#follower);
-      this.#follower = undefined;
-    }, FOLLOW_MS);
   }
 
   /** Finishes the writes in hand, wipes the keys, removes the sockets and exits. */

@@ -4,10 +4,10 @@ import { basename } from "node:path";
 import { VaultError } from "../base/errors.js";
 import type { GrantInfo } from "../protocol/events.js";
 import { RelockClock } from "../session/clock.js";
+import type { PipeTokens } from "../system/pipe-tokens.js";
 import { addressIn, runFolder } from "../system/socket-address.js";
 import type { Document, Entry, Listing } from "../vault/file/document.js";
 import { selector } from "../vault/secrets/names.js";
-import type { Endpoint } from "./connections/connection.js";
 import { listen, type StopListening } from "./connections/listener.js";
 
 const MAX_GRANTS = 64;
@@ -56,7 +56,7 @@ export class Grant {
 
 /** What grants need from the rest of the daemon. */
 export interface GrantEvents {
-  accept(socket: Socket, endpoint: Endpoint): void;
+  accept(socket: Socket, grant: Grant, tokens: PipeTokens | undefined): void;
   ended(grant: Grant, why: string): void;
 }
 
@@ -82,7 +82,7 @@ export class Grants {
     this.#live.set(grant, undefined);
     try {
       const stop = await listen(grant.socket, {
-        accept: (socket, tokens) => this.#events.accept(socket, { grant, tokens }),
+        accept: (socket, tokens) => this.#events.accept(socket, grant, tokens),
         lost: () => this.end(grant, "its socket was removed"),
       });
       if (grant.ended) stop?.();

@@ -1,15 +1,12 @@
 // Messages advise commands, and a command with no flag means the nearest vault. For any other, the advice needs one.
 
 import { basename, isAbsolute } from "node:path";
-import { VaultError } from "../base/errors.js";
+import { causeOf, VaultError } from "../base/errors.js";
+import type { Spell, Wording } from "../base/next-step.js";
+import { plainly, wordStep } from "../base/next-step.js";
 import { shellWord } from "../system/path-text.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 import { environmentOf, nearestVault, personalVaultPath } from "./locate.js";
-
-const COMMAND_ON_A_VAULT =
-  /`(env-vault (?:unlock|list|set|history|rollback|rotate|change-password|recipients|keychain|repair|resolve)\b[^`]*)`/g;
-
-const aimed = new WeakSet<VaultError>();
 
 function finds(path: string, locate: () => string | undefined): boolean {
   try {
@@ -30,16 +27,21 @@ function flagFor(path: string): string | undefined {
   return env !== undefined && finds(path, () => nearestVault(env)) ? `-e ${env}` : `-f ${shellWord(path)}`;
 }
 
-/** `text`, with each command that it advises made to act on the vault at `path`. A grant has no path, and needs none. */
-export function aimAt(path: string, text: string): string {
-  const flag = isAbsolute(path) ? flagFor(path) : undefined;
-  return flag === undefined ? text : text.replace(COMMAND_ON_A_VAULT, (_, command) => `\`${command} ${flag}\``);
+/** Spells commands so that they act on the vault at `path`. A grant has no path, and needs no flag. */
+export function commandsOn(path: string | undefined): Spell {
+  return (command) => {
+    const flag = path !== undefined && isAbsolute(path) ? flagFor(path) : undefined;
+    return plainly(flag === undefined ? command : `${command} ${flag}`);
+  };
 }
 
-/** Throws `error` with its advice aimed at `path`. The first to do so knows best which vault failed. */
-export function throwAimed(path: string, error: unknown): never {
-  if (!(error instanceof VaultError) || aimed.has(error)) throw error;
-  const result = new VaultError(error.code, aimAt(path, error.message), error);
-  aimed.add(result);
-  throw result;
+/** A failure in words, with its next step spelt for the vault that it is about, or else for the one at `path`. */
+export function explain(error: unknown, path?: string, wording?: Wording): string {
+  if (!(error instanceof VaultError) || !error.next) return causeOf(error);
+  return `${error.fact} ${wordStep(error.next, error.names[0], commandsOn(error.vault ?? path), wording)}`;
+}
+
+/** `error` with a finished message, for an application that will show it as it is. */
+export function reworded(error: VaultError, wording: Wording, path?: string): VaultError {
+  return Object.assign(error, { message: explain(error, path, wording) });
 }

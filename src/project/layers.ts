@@ -1,4 +1,4 @@
-import type { Caller } from "../client/transport/backend.js";
+import type { Caller } from "../protocol/methods.js";
 import type { ExpiredSecret } from "../vault/info.js";
 import { expiredError, missingError } from "../vault/secrets/absent.js";
 

@@ -58,3 +58,16 @@ export interface AuditEntry {
   parent?: string;
   grant?: string;
 }
+
+/** The measures that the daemon took, each true if it is in force. */
+export type Protections = Record<"peerCheck" | "noCoreDumps" | "noPtrace" | "memoryLock" | "noInspector", boolean>;
+
+/** What the daemon says of itself. */
+export interface DaemonInfo {
+  pid: number;
+  socket: string;
+  version: string;
+  started: string;
+  unlocked: VaultState[];
+  protections: Protections;
+}

@@ -1,8 +1,9 @@
 import { type ErrorCode, type ErrorDetails, EXIT_CODES, VaultError } from "../base/errors.js";
-import { RESTART_ADVICE } from "./version.js";
+import type { NextStep } from "../base/next-step.js";
+import { NEXT_STEPS, wordStep } from "../base/next-step.js";
 
-/** The codes that JSON-RPC itself defines. Ours are the exit codes, 1 to 7. */
-export const RPC_CODES = { parse: -32700, request: -32600, method: -32601, params: -32602 } as const;
+/** JSON-RPC's own codes for an unknown method and an unknown parameter. Ours are the exit codes, 1 to 7. */
+const UNKNOWN_CODES = [-32601, -32602];
 
 export const GRANT_REFUSAL =
   "This socket is a grant, which only reads secrets. Unset ENV_VAULT_SOCK to use your own daemon.";
@@ -11,18 +12,25 @@ export const GRANT_REFUSAL =
 export interface Failure {
   code: number;
   message: string;
-  data?: ErrorDetails & { code?: ErrorCode };
+  data?: Omit<ErrorDetails, "vault"> & { code?: ErrorCode };
 }
 
-export function toFailure({ code, exitCode, message, reason, names }: VaultError): Failure {
-  return { code: exitCode, message, data: { code, reason, names } };
+export function toFailure({ code, exitCode, message, reason, names, next }: VaultError): Failure {
+  return { code: exitCode, message, data: { code, reason, names, next } };
+}
+
+/** A message is whole, for clients that only show it. The first release sends its next step in no other form. */
+function takeApart(code: ErrorCode, message: string, { reason, names, next: sent }: ErrorDetails): VaultError {
+  const ending = (step: NextStep): string => ` ${wordStep(step, names?.[0])}`;
+  const next = NEXT_STEPS.find((step) => (sent ?? step) === step && message.endsWith(ending(step)));
+  return new VaultError(code, next ? message.slice(0, -ending(next).length) : message, { reason, names, next });
 }
 
 export function fromFailure({ code, message, data }: Failure): VaultError {
-  if (data?.code && Object.hasOwn(EXIT_CODES, data.code)) return new VaultError(data.code, message, data);
-  if (code !== RPC_CODES.method && code !== RPC_CODES.params) {
+  if (data?.code && Object.hasOwn(EXIT_CODES, data.code)) return takeApart(data.code, message, data);
+  if (!UNKNOWN_CODES.includes(code)) {
     return new VaultError("FAILED", `The daemon refused the request: ${message}`);
   }
-  const text = `The running daemon is from another release (${message.replace(/\.$/, "")}). ${RESTART_ADVICE}`;
-  return new VaultError("FAILED", text, { reason: "version-mismatch" });
+  const text = `The running daemon is from another release (${message.replace(/\.$/, "")}).`;
+  return new VaultError("FAILED", text, { reason: "version-mismatch", next: "restart" });
 }

@@ -6,6 +6,3 @@ export const VERSION: string = PACKAGE_VERSION;
 
 /** Raised only when a client and a daemon could no longer understand each other. New methods do not raise it. */
 export const PROTOCOL_VERSION = 1;
-
-/** What to do about a daemon from another release. */
-export const RESTART_ADVICE = "Run `env-vault daemon stop`, then `env-vault unlock`.";

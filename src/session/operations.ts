@@ -1,18 +1,8 @@
-import type { VaultState } from "../protocol/events.js";
-import {
-  isOneOf,
-  LISTINGS,
-  type ListingMethod,
-  type Operation,
-  READS,
-  type ReadMethod,
-  type WriteMethod,
-} from "../protocol/kinds.js";
-import type { Params, Result } from "../protocol/methods.js";
+import type { MethodsWhere, Operation, Params, Result } from "../protocol/methods.js";
+import { policyOf } from "../protocol/methods.js";
 import type { Change, Listing, Opened } from "../vault/file/document.js";
-import { readDocument } from "../vault/file/load.js";
-import type { WrapKey } from "../vault/keys/age.js";
-import { lockedError } from "../vault/keys/locked.js";
+import type { Source } from "../vault/file/load.js";
+import { documentOf } from "../vault/file/load.js";
 import { rotate } from "../vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../vault/keys/slots.js";
 import { merge } from "../vault/merge/merge.js";
@@ -20,105 +10,92 @@ import * as read from "../vault/secrets/read.js";
 import { verify } from "../vault/secrets/verify.js";
 import * as write from "../vault/secrets/write.js";
 import type { Session } from "./session.js";
+import type { Sessions } from "./sessions.js";
 
-function answering<From, To>(change: Change<From>, answer: (result: From) => To): Change<To> {
-  return { ...change, result: answer(change.result) };
+/** Narrows what a request can see of a vault. */
+export type View = <V extends Listing>(vault: V) => V;
+
+/** What an operation that needs the key works with. */
+interface WithKey {
+  session: Session;
+  /** The vault as it is on disk now. Use it within this tick. */
+  current(): Opened;
+  /** Applies a change to the latest state of the file, and gives what `answer` makes of its result. */
+  update<From, To>(
+    change: (vault: Opened) => Change<From> | Promise<Change<From>>,
+    answer: (result: From) => To,
+  ): Promise<To>;
 }
 
-const nothing = (): Record<string, never> => ({});
+type Handler<M extends Operation> = (
+  vault: M extends MethodsWhere<{ needsKey: true }> ? WithKey : Listing,
+  params: Params<M>,
+) => Result<M> | Promise<Result<M>>;
 
-const listings: { [M in ListingMethod]: (vault: Listing, params: Params<M>) => Result<M> } = {
+const nothing = (): Record<string, never> => ({});
+const same = <T>(result: T): T => result;
+
+const HANDLERS: { [M in Operation]: Handler<M> } = {
   list: (vault, { only }) => ({ secrets: read.list(vault, only) }),
   has: (vault, { name }) => ({ has: read.has(vault, name) }),
   history: (vault, { name }) => ({ versions: read.history(vault, name) }),
   slots: (vault) => ({ slots: vault.document.slots.map(slotInfo) }),
+  get: ({ current }, { name, version }) => ({ value: read.get(current(), name, version) }),
+  getMany: ({ current }, { only }) => read.getMany(current(), only),
+  verify: ({ current }) => verify(current()),
+  // It takes the keys with no look at the file, which git may have left with conflict markers or an older key.
+  merge: ({ session: { store, path, wrap } }, params) =>
+    store.exclusive(() => merge(params, path, wrap, store.lastSeen)),
+  set: ({ update }, secret) =>
+    update(
+      (vault) => write.setMany(vault, [secret]),
+      ([version = 0]) => ({ version }),
+    ),
+  setMany: ({ update }, { secrets }) =>
+    update(
+      (vault) => write.setMany(vault, secrets),
+      (versions) => ({ versions }),
+    ),
+  import: ({ session, current, update }, { secrets, ...options }) =>
+    // A dry run takes no file lock, so it works where nothing can be written.
+    options.dryRun
+      ? session.store.exclusive(async () => write.importSecrets(current(), secrets, options).result)
+      : update((vault) => write.importSecrets(vault, secrets, options), same),
+  delete: ({ update }, { names }) => update((vault) => write.remove(vault, names), nothing),
+  rename: ({ update }, { from, to, overwrite }) => update((vault) => write.rename(vault, from, to, overwrite), nothing),
+  rollback: ({ update }, { name, to }) => update((vault) => write.rollback(vault, name, to), same),
+  addRecipient: ({ session, update }, added) => update((vault) => addRecipient(vault, added, session.wrap), nothing),
+  rotate: ({ session, update }, rotation) =>
+    update(
+      (vault) => rotate(vault, rotation, session.wrap),
+      (names) => ({ names }),
+    ),
 };
 
-type FileRead = Exclude<ReadMethod, "merge">;
-
-const reads: { [M in FileRead]: (vault: Opened, params: Params<M>) => Result<M> } = {
-  get: (vault, { name, version }) => ({ value: read.get(vault, name, version) }),
-  getMany: (vault, { only }) => read.getMany(vault, only),
-  verify,
-};
-
-type Writer<M extends WriteMethod> = (
-  vault: Opened,
-  params: Params<M>,
-  wrap: WrapKey,
-) => Change<Result<M>> | Promise<Change<Result<M>>>;
-
-const writes: { [M in WriteMethod]: Writer<M> } = {
-  set: (vault, secret) => answering(write.setMany(vault, [secret]), ([version = 0]) => ({ version })),
-  setMany: (vault, { secrets }) => answering(write.setMany(vault, secrets), (versions) => ({ versions })),
-  import: (vault, { secrets, ...options }) => write.importSecrets(vault, secrets, options),
-  delete: (vault, { names }) => answering(write.remove(vault, names), nothing),
-  rename: (vault, { from, to, overwrite }) => answering(write.rename(vault, from, to, overwrite), nothing),
-  rollback: (vault, { name, to }) => write.rollback(vault, name, to),
-  addRecipient: async (vault, added, wrap) => answering(await addRecipient(vault, added, wrap), nothing),
-  rotate: async (vault, rotation, wrap) => answering(await rotate(vault, rotation, wrap), (names) => ({ names })),
-};
-
-/** The vault that an operation is for. */
-export interface Subject {
-  path: string;
-  /** Undefined while it is locked. */
-  session: Session | undefined;
-  /** The vault as it reads without a key, where that is not simply the file at `path`. */
-  listing?(): Listing;
-  /** Narrows what listings and reads can see. */
-  view?<V extends Listing>(vault: V): V;
+function withKey(session: Session, view: View): WithKey {
+  return {
+    session,
+    current: () => view(session.store.current()),
+    update: (change, answer) => session.store.update(change).then(answer),
+  };
 }
 
-function list<M extends ListingMethod>(subject: Subject, method: M, params: Params<M>): Result<M> {
-  const { path, session } = subject;
-  const vault: Listing = session?.poll()
-    ? session.store.current()
-    : (subject.listing?.() ?? { label: path, document: readDocument(path) });
-  return listings[method](subject.view?.(vault) ?? vault, params);
-}
-
-function decrypt<M extends FileRead>(subject: Subject, vault: Opened, method: M, params: Params<M>): Result<M> {
-  return reads[method](subject.view?.(vault) ?? vault, params);
-}
-
-function change<M extends WriteMethod>(session: Session, method: M, params: Params<M>): Promise<Result<M>> {
-  const writer: Writer<M> = writes[method];
-  const store = session.use();
-  const apply = (vault: Opened): ReturnType<Writer<M>> => writer(vault, params, session.wrap);
-  // A dry run takes no file lock, so it works where nothing can be written.
-  if ("dryRun" in params && params.dryRun) return store.exclusive(async () => (await apply(store.current())).result);
-  return store.update(apply);
-}
-
-/** Takes the session's keys with no look at the file, which git may have left with conflict markers or an older key. */
-function mergeIn(session: Session, params: Params<"merge">): Promise<Result<"merge">> {
-  const store = session.use();
-  return store.exclusive(() => merge(params, session.path, session.wrap, store.lastSeen));
+function listing(sessions: Sessions, source: Source): Listing {
+  const session = sessions.find(source.path)?.session;
+  return session?.poll() ? session.store.current() : { label: source.path, document: documentOf(source) };
 }
 
 /** Runs one operation. Listings and reads of the file finish within the call, so that no lock can come between. */
 export function perform<M extends Operation>(
-  subject: Subject,
+  sessions: Sessions,
+  source: Source,
   method: M,
   params: Params<M>,
-): Result<M> | Promise<Result<M>>;
-export function perform(subject: Subject, method: Operation, checked: unknown): unknown {
-  // The signature above ties the parameters to the method, which narrowing cannot follow.
-  const params = checked as never;
-  if (isOneOf(LISTINGS, method)) return list(subject, method, params);
-  const { path, session } = subject;
-  if (!session) throw lockedError(path);
-  if (method === "merge") return mergeIn(session, params);
-  if (isOneOf(READS, method)) return decrypt(subject, session.use().current(), method, params);
-  return change(session, method, params);
-}
-
-/** The state of the vault at `path`. */
-export function stateOf(path: string, session: Session | undefined, confirm = false): VaultState {
-  if (!session?.poll()) {
-    return { vault: path, locked: true, timeLeftMs: null, timeoutMs: null, confirm: false, reason: session?.reason };
-  }
-  const { clock } = session;
-  return { vault: path, locked: false, timeLeftMs: clock.timeLeft(), timeoutMs: clock.lifetime.timeoutMs, confirm };
+  view: View = same,
+): Result<M> | Promise<Result<M>> {
+  const vault = policyOf(method).needsKey
+    ? withKey(sessions.use(source.path, method), view)
+    : view(listing(sessions, source));
+  // The table's type ties this to `needsKey`, which narrowing cannot follow.
+  return HANDLERS[method](vault as never, params);
 }

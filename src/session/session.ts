@@ -1,5 +1,6 @@
 import type { Secret } from "../base/secret.js";
-import { type Source, Store, type StoreOptions } from "../vault/file/store.js";
+import type { Source } from "../vault/file/load.js";
+import { Store, type StoreOptions } from "../vault/file/store.js";
 import type { LockReason } from "../vault/info.js";
 import type { WrapKey } from "../vault/keys/age.js";
 import { lockedError } from "../vault/keys/locked.js";
@@ -55,13 +56,6 @@ export class Session {
   /** Why the session ended, once it has. */
   get reason(): LockReason | undefined {
     return this.#end?.reason;
-  }
-
-  /** The store, for a request that reads or writes a secret. Restarts the idle time. */
-  use(): Store {
-    if (!this.isOpen()) throw lockedError(this.path, this.#end?.reason);
-    this.clock.touch();
-    return this.store;
   }
 
   /** Refuses new requests at once, and resolves when the writes in hand are on disk and the keys are wiped. */

@@ -5,7 +5,7 @@ import { createServer } from "node:net";
 import { userInfo } from "node:os";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
-import { LISTINGS, READS, WRITES } from "../../src/protocol/kinds.js";
+import { FILE_METHODS } from "../../src/protocol/methods/file.js";
 import { lacks, unless, which } from "../support/programs.js";
 import { stockClient, toWire } from "../support/rpc.js";
 import { BIN, eventually, ROOT, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
@@ -55,7 +55,7 @@ test("the daemon enforces the scope on every method", async () => {
   const { call, events } = await stockClient(socket);
   const allowed = ["list", "has", "history", "get", "getMany"];
   const controls = ["unlock", "lock", "lockAll", "info", "shutdown", "grant", "grants", "revoke", "record"];
-  for (const method of [...LISTINGS, ...READS, ...WRITES, ...controls].filter((name) => !allowed.includes(name))) {
+  for (const method of [...Object.keys(FILE_METHODS), ...controls].filter((name) => !allowed.includes(name))) {
     await expect(call(method, { name: "API_KEY", value: toWire("x") }), method).rejects.toMatchObject({ code: 5 });
   }
   for (const method of [...allowed, "status", "subscribe"]) {

@@ -2,6 +2,7 @@ import { chmodSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { SocketMessageReader } from "vscode-jsonrpc/node";
+import { METHODS } from "../../src/protocol/methods.js";
 import { project } from "../support/library.js";
 import { lacks } from "../support/programs.js";
 import { frame, rawSocket } from "../support/rpc.js";
@@ -11,8 +12,7 @@ const read = (path) => readFileSync(join(ROOT, path), "utf8");
 const page = read("docs/protocol.md");
 
 test("the page has a row for every method, and for no other", () => {
-  const [table] = /^const PARAMS = \{$.*?^\};$/ms.exec(read("src/protocol/methods.ts"));
-  const methods = [...table.matchAll(/^ {2}(\w+)[:,]/gm)].map(([, method]) => method);
+  const methods = Object.keys(METHODS);
   const tables = page.match(/^\| Method .*\n(?:\|.*\n)+/gm).join("");
   const rows = [...tables.matchAll(/^\| `(\w+)` +\|/gm)].map(([, method]) => method);
   expect(methods).toContain("getMany");

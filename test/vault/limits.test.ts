@@ -1,7 +1,7 @@
 import { readFileSync, truncateSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Secret } from "../../src/base/secret.js";
-import { parseParams } from "../../src/protocol/methods.js";
+import { parseParams } from "../../src/protocol/parse-params.js";
 import { parse, serialize } from "../../src/vault/file/format.js";
 import { readDocument } from "../../src/vault/file/load.js";
 import { checkRecipient } from "../../src/vault/keys/slots.js";

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { onTestFinished } from "vitest";
 import { Secret } from "../../src/base/secret.js";
-import { Session } from "../../src/session/session.js";
+import { Sessions } from "../../src/session/sessions.js";
 import { createVaultFile } from "../../src/vault/file/create.js";
 import { checksumOf, openDocument, parse } from "../../src/vault/file/format.js";
 import { wrapKey } from "../../src/vault/keys/age.js";
@@ -35,12 +35,13 @@ export async function newIdentity(name) {
 
 /** A session in this process, with shorthands for text values. */
 export function sessionOn(path, key, { copies, copyOnRead, wrap = wrapKey, timeoutMs = null } = {}) {
-  const options = { copies, copyOnRead, wrap, locked() {} };
-  const session = new Session({ path }, key, { timeoutMs, maxLifetimeMs: null }, options);
-  const update = (change) => session.use().update(change);
+  const sessions = new Sessions({ copies, copyOnRead, wrap, watched: () => false, announce() {} });
+  sessions.unlock({ path }, key, { timeoutMs, maxLifetimeMs: null });
+  const { session } = sessions.require(path);
+  const update = (change) => sessions.use(path, "set").store.update(change);
   const set = (name, value, more) => update((vault) => setMany(vault, [{ name, value: Secret.from(value), ...more }]));
   const text = ({ name, value }) => [name, Buffer.from(value.bytes).toString()];
-  const values = () => Object.fromEntries(getMany(session.use().current()).secrets.map(text));
+  const values = () => Object.fromEntries(getMany(sessions.use(path, "getMany").store.current()).secrets.map(text));
   return { path, key, session, update, set, values };
 }
 

@@ -1,13 +1,13 @@
 import { VaultError } from "../../base/errors.js";
-import { aimAt } from "../../project/advice.js";
+import { commandsOn, reworded } from "../../project/advice.js";
 import { type Selected, selectLayers } from "../../project/layers.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { withDefaults } from "../../project/locate.js";
 import { asVariable } from "../../system/environment.js";
+import { documentOf } from "../../vault/file/load.js";
 import { checkName, checkPattern, listNames } from "../../vault/secrets/names.js";
 import { type Backend, RecoveringBackend } from "../transport/backend.js";
 import { DaemonBackend } from "../transport/daemon-backend.js";
-import { documentOf } from "../transport/local-backend.js";
 import { existingVault } from "../transport/vault-address.js";
 import { hasSecret, withVariables } from "../unlocking/key-sources.js";
 import { unlockInDaemon } from "../unlocking/unlock.js";
@@ -50,10 +50,8 @@ async function throughDaemon(choice: VaultChoice, options: LoadEnvOptions): Prom
     if (!options.prompt) {
       // "Locked" would send the user off to unlock a file that cannot be opened.
       documentOf({ path: remote.file });
-      throw new VaultError(
-        "LOCKED",
-        `${aimAt(remote.file, locked.message)} On a server, set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.`,
-      );
+      const onServer = "On a server, set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.";
+      throw reworded(locked, { unlock: (spell) => `Run ${spell("unlock")}. ${onServer}` }, remote.file);
     }
     await unlockInDaemon(remote, allSources(options));
     return remote;
@@ -114,7 +112,7 @@ async function load(options: LoadEnvOptions): Promise<LoadEnvResult> {
       names.map((name) => reasons.get(name) ?? name),
       Infinity,
     );
-    const advice = aimAt(top, "Store each with `env-vault set NAME`.");
+    const advice = `Store each with ${commandsOn(top)("set NAME")}.`;
     throw new VaultError("NOT_FOUND", `Missing from ${label}: ${list}. ${advice}`, { names });
   }
   for (const [name, text] of variables) process.env[name] = text;

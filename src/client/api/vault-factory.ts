@@ -1,7 +1,8 @@
 import { parseDuration } from "../../base/duration.js";
-import { hasCode, VaultError } from "../../base/errors.js";
+import { hasCode, type VaultError } from "../../base/errors.js";
+import { reworded } from "../../project/advice.js";
 import { daemonAddress } from "../../system/socket-address.js";
-import type { Source } from "../../vault/file/store.js";
+import type { Source } from "../../vault/file/load.js";
 import type { Terms } from "../settings/terms.js";
 import { type Backend, RecoveringBackend } from "../transport/backend.js";
 import type { Link } from "../transport/connection.js";
@@ -38,9 +39,7 @@ export function remoteClient(
 
 /** Says what an in-process vault needs. The usual advice, `env-vault unlock`, would do nothing for it. */
 function needsKey(error: unknown, advice: string): never {
-  if (!hasCode(error, "LOCKED")) throw error;
-  const message = error.message.replace("Run `env-vault unlock`.", advice);
-  throw message === error.message ? error : new VaultError("LOCKED", message, error);
+  throw hasCode(error, "LOCKED") ? reworded(error, { unlock: () => advice }) : error;
 }
 
 const GIVE_A_KEY = "Pass a passphrase or an identity, or set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.";

@@ -1,4 +1,4 @@
-import { causeOf } from "../../base/errors.js";
+import { explain } from "../../project/advice.js";
 
 /** What one check found. A `warning` is weaker or slower than it could be; a `problem` is unsafe or does not work. */
 export interface Finding {
@@ -23,7 +23,7 @@ export async function check(id: string, look: () => Finding | Promise<Finding>):
   try {
     return { id, ...(await look()) };
   } catch (error) {
-    return { id, ...problem(causeOf(error)) };
+    return { id, ...problem(explain(error)) };
   }
 }
 

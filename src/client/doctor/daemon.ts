@@ -1,8 +1,10 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { hasReason } from "../../base/errors.js";
-import type { Protections, Result } from "../../protocol/methods.js";
-import { RESTART_ADVICE, VERSION } from "../../protocol/version.js";
+import { wordStep } from "../../base/next-step.js";
+import type { Protections } from "../../protocol/events.js";
+import type { Result } from "../../protocol/methods.js";
+import { VERSION } from "../../protocol/version.js";
 import { loadNative } from "../../system/native.js";
 import { isPipeRestricted } from "../../system/pipe-access.js";
 import { checkFolder, checkSocket } from "../../system/socket-checks.js";
@@ -24,6 +26,7 @@ interface Measure {
 }
 
 const WINDOWS = process.platform === "win32";
+const RESTART_ADVICE = wordStep("restart");
 const PATIENCE_MS = 5000;
 
 const MEASURES: Record<keyof Protections, Measure> = {

@@ -1,6 +1,8 @@
 import { existsSync } from "node:fs";
 import { formatDuration } from "../../base/duration.js";
-import { aimAt } from "../../project/advice.js";
+import { throwAbout } from "../../base/errors.js";
+import type { Spell } from "../../base/next-step.js";
+import { commandsOn } from "../../project/advice.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../project/locate.js";
 import { configFolder, dataFolder, stateFolder } from "../../system/folders.js";
@@ -35,12 +37,12 @@ function identityFinding(): Finding {
   return problem(`The default identity ${path} does not exist.`, "Run `env-vault config set identity PATH`.");
 }
 
-async function keychainFinding(header: Header | undefined): Promise<Finding> {
+async function keychainFinding(header: Header | undefined, spell: Spell): Promise<Finding> {
   if (!header) return skipped("There is no readable vault to look up.");
-  const { state, detail } = await keychainState(header);
+  const { state, detail } = await keychainState(header, spell);
   if (state === "disabled") return skipped(detail);
   if (state === "ready") return ok(detail);
-  const fix = "Start or unlock the keychain. Until then, `env-vault unlock` asks for the passphrase.";
+  const fix = `Start or unlock the keychain. Until then, ${spell("unlock")} asks for the passphrase.`;
   return warning(detail, state === "unavailable" ? fix : undefined);
 }
 
@@ -53,15 +55,14 @@ function argon2Finding(): Finding {
 export async function examine(subject: Subject): Promise<Check[]> {
   let header: Header | undefined;
   let path = "";
-  const aimed = ({ detail, fix, ...rest }: Check): Check => ({
-    ...rest,
-    detail: aimAt(path, detail),
-    ...(fix && { fix: aimAt(path, fix) }),
-  });
   const vaultFinding = (): Finding => {
     path = locateVault(subject.choice());
     if (path === personalVaultPath() && !existsSync(path)) return skipped("There is none yet: `env-vault init`.");
-    header = readDocument(path);
+    try {
+      header = readDocument(path);
+    } catch (error) {
+      throwAbout(path, error);
+    }
     return process.platform === "win32" ? ok(`${path} is well formed.`) : privacyOf(path);
   };
   return [
@@ -69,9 +70,9 @@ export async function examine(subject: Subject): Promise<Check[]> {
     await check("config-folder", () => folderFinding(configFolder())),
     await check("data-folder", () => folderFinding(dataFolder())),
     await check("state-folder", () => folderFinding(stateFolder())),
-    aimed(await check("vault", vaultFinding)),
+    await check("vault", vaultFinding),
     await check("identity", identityFinding),
-    aimed(await check("keychain", () => keychainFinding(header))),
+    await check("keychain", () => keychainFinding(header, commandsOn(path))),
     ...(await daemonChecks(subject.link)),
     await check("native-argon2", argon2Finding),
   ];

@@ -1,5 +1,6 @@
 import { causeOf, hasCode, VaultError } from "../../base/errors.js";
 import { type Secret, wipeAll } from "../../base/secret.js";
+import { explain } from "../../project/advice.js";
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import type { SignedDocument } from "../../vault/file/document.js";
 import { wrapKey } from "../../vault/keys/age.js";
@@ -105,7 +106,7 @@ export class Merger {
           yield await obtainKey(document, `${SIDE_LABELS[side]} of ${this.#path}`, round);
         } catch (error) {
           if (round.prompt) throw error;
-          if (!hasCode(error, "LOCKED")) this.#obstacle = causeOf(error);
+          if (!hasCode(error, "LOCKED")) this.#obstacle = explain(error, this.#path);
         }
       }
     }

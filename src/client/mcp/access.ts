@@ -1,5 +1,4 @@
 import { causeOf, VaultError } from "../../base/errors.js";
-import { aimAt } from "../../project/advice.js";
 import { selectLayers } from "../../project/layers.js";
 import type { VaultStatus } from "../../protocol/events.js";
 import type { SecretInfo } from "../../vault/info.js";
@@ -42,9 +41,9 @@ export class Access {
     return { remote, vault, status };
   }
 
-  /** `text`, with the commands that it advises made to act on this server's vault. */
-  aim(text: string): string {
-    return aimAt(this.#file, text);
+  /** The path of the vault, once it has been reached. */
+  get file(): string {
+    return this.#file;
   }
 
   /** The vault, for a tool that should not begin unless it is unlocked. */

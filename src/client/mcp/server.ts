@@ -5,7 +5,9 @@ import {
   ProtocolErrorCode,
   Server,
 } from "@modelcontextprotocol/server";
-import { causeOf, hasCode, VaultError } from "../../base/errors.js";
+import { hasCode, VaultError } from "../../base/errors.js";
+import type { Wording } from "../../base/next-step.js";
+import { explain } from "../../project/advice.js";
 import { VERSION } from "../../protocol/version.js";
 import type { Access } from "./access.js";
 import type { Call, Tool } from "./tool.js";
@@ -25,16 +27,16 @@ Never ask the person to put a secret or a passphrase in the conversation, and ne
 Call list to see which names exist, request_secret for one that is missing, and unlock if the vault is locked.`;
 
 /** The command line's advice is for a person at a terminal. An agent needs to know what to ask that person for. */
-function explain(error: unknown): string {
-  const message = causeOf(error);
-  if (hasCode(error, "NO_VAULT")) {
-    return `${message} That is for the person to do, in a terminal; then try again. This server started in ${process.cwd()}.`;
-  }
-  return message.replace(
-    /Run `env-vault unlock`\.$/,
+const FOR_AN_AGENT: Wording = {
+  unlock: (spell) =>
     "Call unlock, which asks the person for the passphrase outside this conversation, or ask them to run " +
-      "`env-vault unlock` in a terminal. Never ask them to tell you the passphrase.",
-  );
+    `${spell("unlock")} in a terminal. Never ask them to tell you the passphrase.`,
+};
+
+function explainToAgent(error: unknown, path: string): string {
+  const message = explain(error, path, FOR_AN_AGENT);
+  if (!hasCode(error, "NO_VAULT")) return message;
+  return `${message} That is for the person to do, in a terminal; then try again. This server started in ${process.cwd()}.`;
 }
 
 /** Many clients give up on a silent request after a minute, and wait longer for one that reports progress. */
@@ -69,7 +71,7 @@ async function answer(
   } catch (error) {
     const failure = error instanceof VaultError ? error.code.toLowerCase() : "failed";
     await call.record(call.request.signal.aborted ? "cancelled" : failure);
-    return { content: [{ type: "text", text: access.aim(explain(error)) }], isError: true };
+    return { content: [{ type: "text", text: explainToAgent(error, access.file) }], isError: true };
   } finally {
     clearInterval(progress);
   }

@@ -1,10 +1,10 @@
 import { lstatSync, statSync } from "node:fs";
 import { cannot, VaultError } from "../../base/errors.js";
+import type { Caller } from "../../protocol/methods.js";
 import { replaceFile } from "../../vault/file/commit.js";
 import { parse } from "../../vault/file/format.js";
 import { readVaultFile } from "../../vault/file/load.js";
 import { likelyVaultPath } from "../../vault/file/path.js";
-import type { Caller } from "../transport/backend.js";
 
 const ATTEMPTS = 10;
 

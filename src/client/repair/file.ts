@@ -86,9 +86,7 @@ export async function carryOut({ label: path, bytes }: Examination, plan: Plan):
   };
   await replaceFile(path, async () => {
     if (!isUnchanged()) {
-      throw new VaultError("FAILED", `${path} changed meanwhile. Run \`env-vault repair\` again.`, {
-        reason: "changed",
-      });
+      throw new VaultError("FAILED", `${path} changed meanwhile.`, { next: "repair-again", reason: "changed" });
     }
     if (bytes) await keepDamaged(kept, bytes);
     return {

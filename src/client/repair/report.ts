@@ -1,3 +1,5 @@
+import type { Spell } from "../../base/next-step.js";
+import { plainly } from "../../base/next-step.js";
 import type { Slot } from "../../vault/file/document.js";
 import { passphraseSlot } from "../../vault/keys/unlock.js";
 import { listNames } from "../../vault/secrets/names.js";
@@ -5,26 +7,26 @@ import type { Fragments } from "./fragments.js";
 import type { Plan } from "./plan.js";
 import type { Findings } from "./rescue.js";
 
-const HEADINGS: Record<Exclude<keyof Findings, "nameless">, string> = {
+const headings = (spell: Spell): Record<Exclude<keyof Findings, "nameless">, string> => ({
   rescued: "Rescued from the damaged file",
   revived: "Only in the copy (delete any that you had deleted)",
-  disputed: "Two values found (`env-vault rollback NAME` gives the other)",
+  disputed: `Two values found (${spell("rollback NAME")} gives the other)`,
   lost: "Could not be saved",
   outdated: "Latest value could not be saved, so an earlier one is current",
   shortened: "An earlier value could not be saved",
   stripped: "Note or expiry could not be checked, and was left out",
-};
+});
 
 function holderOf(slot: Slot): string {
   return slot.type === "age" ? slot.recipient : "the passphrase";
 }
 
 /** What a plan saves and what it does not, a line each, for the user. */
-export function reportOf({ document, copySaved, findings }: Plan, fragments: Fragments): string[] {
+export function reportOf({ document, copySaved, findings }: Plan, fragments: Fragments, spell = plainly): string[] {
   const lines = copySaved ? [`Used the last good copy, of ${copySaved.toISOString().slice(0, 19)}Z.`] : [];
   if (!findings) return [...lines, "Nothing is lost."];
-  for (const [kind, heading] of Object.entries(HEADINGS)) {
-    const names = findings[kind as keyof typeof HEADINGS];
+  for (const [kind, heading] of Object.entries(headings(spell))) {
+    const names = findings[kind as keyof ReturnType<typeof headings>];
     // A loss is listed in full: it is the user's list of what to store again.
     if (names.length > 0) lines.push(`${heading}: ${listNames(names, kind === "rescued" ? 20 : Infinity)}`);
   }
@@ -34,11 +36,11 @@ export function reportOf({ document, copySaved, findings }: Plan, fragments: Fra
     slot.type === "age" && !holders.includes(slot.recipient) ? slot.recipient : [],
   );
   if (passphraseSlot(fragments) && !passphraseSlot(document)) {
-    lines.push("The passphrase could not be checked, and was left out. Set one with `env-vault change-password`.");
+    lines.push(`The passphrase could not be checked, and was left out. Set one with ${spell("change-password")}.`);
   }
   if (dropped.length > 0) {
     lines.push(`Recipients that could not be checked, and were left out: ${dropped.join(", ")}`);
-    lines.push("They still know the key. Add them back with `env-vault recipients add`, or run `env-vault rotate`.");
+    lines.push(`They still know the key. Add them back with ${spell("recipients add")}, or run ${spell("rotate")}.`);
   }
   const named = document.slots.map((slot) => (slot.type === "age" && slot.name) || holderOf(slot));
   return [

@@ -1,15 +1,6 @@
 import { hasCode, type VaultError } from "../../base/errors.js";
 import type { VaultEvent } from "../../protocol/events.js";
-import type { VaultMethod } from "../../protocol/kinds.js";
-import type { Params, Result } from "../../protocol/methods.js";
-
-/** Sends requests about one vault. */
-export interface Caller {
-  /** The vault's real path, or a description where it has none. */
-  readonly file: string;
-  /** Leaves the secrets in `params` as they are: the caller wipes them. */
-  call<M extends VaultMethod>(method: M, params: Params<M>): Promise<Result<M>>;
-}
+import type { Caller, Params, Result, VaultMethod } from "../../protocol/methods.js";
 
 /** Where a vault's key is: in the daemon, or in this process. */
 export interface Backend extends Caller {

@@ -1,15 +1,15 @@
 import { readFileSync } from "node:fs";
 import { cannot, causeOf, errnoOf, VaultError } from "../../base/errors.js";
-import { Secret } from "../../base/secret.js";
+import { holdsSecret, Secret } from "../../base/secret.js";
 import { decodeMessage } from "../../protocol/codec/decode.js";
 import { encodeMessage } from "../../protocol/codec/encode.js";
 import { FrameReader, WireError } from "../../protocol/codec/framing.js";
 import type { VaultEvent } from "../../protocol/events.js";
 import { type Failure, fromFailure, GRANT_REFUSAL } from "../../protocol/failure.js";
-import { isOneOf, WRITES } from "../../protocol/kinds.js";
 import { MAX_REPLY_BYTES, MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import type { Method, Params, Result } from "../../protocol/methods.js";
-import { PROTOCOL_VERSION, RESTART_ADVICE, VERSION } from "../../protocol/version.js";
+import { policyOf } from "../../protocol/methods.js";
+import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
 import { type PipeTokens, pipeTokensPath } from "../../system/pipe-tokens.js";
 import { checkSocket, foreignSocket } from "../../system/socket-checks.js";
 import { type Dial, dialSocket, type Line } from "./socket.js";
@@ -52,7 +52,7 @@ function unreachable(address: string, error: unknown): VaultError {
   if (/grant-[0-9a-f]{8}(\.sock)?$/.test(address)) {
     return new VaultError("LOCKED", `The grant at ${address} has ended. Ask for a new one, or unset ENV_VAULT_SOCK.`);
   }
-  return new VaultError("LOCKED", "The daemon is not running. Run `env-vault unlock`.", { reason: "no-daemon" });
+  return new VaultError("LOCKED", "The daemon is not running.", { reason: "no-daemon", next: "unlock" });
 }
 
 /**
@@ -123,7 +123,7 @@ export class Connection {
 
   call<M extends Method>(method: M, params: Params<M> & { vault?: string }): Promise<Result<M>> {
     return new Promise((resolve, reject) => {
-      this.#checkUsable(method);
+      this.#checkUsable(method, params);
       const id = this.#nextId++;
       const frame = encodeMessage({ jsonrpc: "2.0", id, method, params });
       if (frame.bytes.length > MAX_REQUEST_BYTES) {
@@ -156,16 +156,16 @@ export class Connection {
     this.#end("disconnected", "was disconnected");
   }
 
-  #checkUsable(method: Method): void {
+  #checkUsable(method: Method, params: object): void {
     if (this.closed) throw new VaultError("FAILED", "The daemon closed the connection.", { reason: "disconnected" });
     if (method === "hello" || method === "shutdown") return;
     const { protocol, version, grant } = this.hello;
     if (protocol !== PROTOCOL_VERSION) {
-      const message = `The running daemon is release ${version}, which this one (${VERSION}) cannot talk to. ${RESTART_ADVICE}`;
-      throw new VaultError("FAILED", message, { reason: "version-mismatch" });
+      const message = `The running daemon is release ${version}, which this one (${VERSION}) cannot talk to.`;
+      throw new VaultError("FAILED", message, { reason: "version-mismatch", next: "restart" });
     }
     // The daemon would refuse these too, but only after the key or value had been sent to what may be another machine.
-    if (grant && isOneOf(["unlock", "set", "setMany", "import", "rotate"], method)) {
+    if (grant && policyOf(method).grant === "refused" && holdsSecret(params)) {
       throw new VaultError("DENIED", GRANT_REFUSAL);
     }
   }
@@ -192,7 +192,7 @@ export class Connection {
 
   /** Milliseconds until the daemon has been silent for too long. */
   #patienceLeft(): number {
-    const bulk = [...this.#pending.values()].some(({ method }) => isOneOf([...WRITES, "getMany", "verify"], method));
+    const bulk = [...this.#pending.values()].some(({ method }) => policyOf(method).slow);
     const { timeoutMs = bulk ? BULK_PATIENCE_MS : PATIENCE_MS } = this.#link;
     return (timeoutMs ?? Infinity) - (process.uptime() - this.#heard) * 1000;
   }
@@ -211,7 +211,7 @@ export class Connection {
   #end(reason: "disconnected" | "timeout", what: string): void {
     const fact = `The daemon at ${this.#link.address} ${what}`;
     this.#failAll(({ method, sent }) =>
-      sent && isOneOf([...WRITES, "grant"], method)
+      sent && !policyOf(method).repeatable
         ? new VaultError("FAILED", `${fact}. The change may or may not have been made: check before you repeat it.`, {
             reason: "outcome-unknown",
           })

@@ -1,8 +1,7 @@
 import { hasReason, VaultError } from "../../base/errors.js";
 import type { VaultChoice } from "../../project/locate.js";
 import type { VaultEvent } from "../../protocol/events.js";
-import type { VaultMethod } from "../../protocol/kinds.js";
-import type { Method, Params, Result } from "../../protocol/methods.js";
+import type { Method, Params, Result, VaultMethod } from "../../protocol/methods.js";
 import type { Backend } from "./backend.js";
 import type { Connection, Link } from "./connection.js";
 import { connectIfRunning, connectOrStart } from "./start-daemon.js";

@@ -73,7 +73,7 @@ export async function withPassphrase<T>(
     return open(passphrase).catch((error: unknown) => {
       // A variable that was exported long ago is easy to forget, and it takes the prompt's place.
       if (!hasCode(error, "DENIED") || passphrase !== process.env.ENV_VAULT_PASSPHRASE) throw error;
-      throw new VaultError("DENIED", `${error.message} The passphrase came from ENV_VAULT_PASSPHRASE.`, error);
+      throw new VaultError("DENIED", `${error.fact} The passphrase came from ENV_VAULT_PASSPHRASE.`, error);
     });
   }
   if (!prompt) throw lockedError(request.vault);
@@ -168,7 +168,7 @@ export async function obtainKey(header: Header, label: string, sources: KeySourc
   const key = await fromSlots(header, label, sources);
   if (!isKeyOf(header, key)) {
     key.wipe();
-    throw new VaultError("DAMAGED", `${label} is damaged: a slot holds the wrong key. Run \`env-vault repair\`.`);
+    throw new VaultError("DAMAGED", `${label} is damaged: a slot holds the wrong key.`, { next: "repair" });
   }
   if (stale) await refreshKeychain(header.id, key, sources.warn);
   return key;

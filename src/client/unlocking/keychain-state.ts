@@ -1,4 +1,5 @@
 import { causeOf } from "../../base/errors.js";
+import type { Spell } from "../../base/next-step.js";
 import { type Header, isKeyOf } from "./key-sources.js";
 import { enabledStore, type KeychainStore, readKeychain, storeName } from "./keychain.js";
 
@@ -12,13 +13,13 @@ export interface KeychainState {
 }
 
 /** Looks the vault up in the keychain, if it is enabled there. */
-export async function keychainState(header: Header): Promise<KeychainState> {
+export async function keychainState(header: Header, spell: Spell): Promise<KeychainState> {
   const store = enabledStore(header.id);
   if (!store)
     return {
       enabled: false,
       state: "disabled",
-      detail: "The keychain is disabled. `env-vault keychain enable` turns it on.",
+      detail: `The keychain is disabled. ${spell("keychain enable")} turns it on.`,
     };
   const enabled = (state: KeychainState["state"], detail: string): KeychainState => ({
     enabled: true,
@@ -32,7 +33,7 @@ export async function keychainState(header: Header): Promise<KeychainState> {
     key?.wipe();
     if (current) return enabled("ready", `The keychain is enabled, and ${storeName(store)} has the current key.`);
     const fact = `The keychain is enabled, but ${storeName(store)} has ${key ? "an outdated" : "no"} key`;
-    return enabled(key ? "stale" : "missing", `${fact}. Run \`env-vault keychain enable\`.`);
+    return enabled(key ? "stale" : "missing", `${fact}. Run ${spell("keychain enable")}.`);
   } catch (error) {
     return enabled("unavailable", causeOf(error));
   }

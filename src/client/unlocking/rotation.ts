@@ -1,7 +1,6 @@
-import type { Params } from "../../protocol/methods.js";
+import type { Caller, Params } from "../../protocol/methods.js";
 import { readDocument } from "../../vault/file/load.js";
 import { randomKey } from "../../vault/keys/keys.js";
-import type { Caller } from "../transport/backend.js";
 import { refreshKeychain } from "./keychain.js";
 
 /**

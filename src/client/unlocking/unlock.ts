@@ -1,11 +1,12 @@
 import { VaultError } from "../../base/errors.js";
 import type { VaultState } from "../../protocol/events.js";
 import type { Params } from "../../protocol/methods.js";
-import type { Source } from "../../vault/file/store.js";
+import type { Source } from "../../vault/file/load.js";
+import { documentOf } from "../../vault/file/load.js";
 import { lifetimeOf } from "../settings/settings.js";
 import type { Terms } from "../settings/terms.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
-import { documentOf, LocalBackend } from "../transport/local-backend.js";
+import { LocalBackend } from "../transport/local-backend.js";
 import { type KeySources, obtainKey } from "./key-sources.js";
 
 /** Unlocks a vault in this process. Unless `terms` say otherwise, it stays unlocked until it is closed. */

@@ -2,7 +2,7 @@ import { parseDuration } from "../../base/duration.js";
 import { causeOf, VaultError } from "../../base/errors.js";
 import { Secret } from "../../base/secret.js";
 import { utf8 } from "../../base/utf8.js";
-import { isOneOf, LISTINGS } from "../../protocol/kinds.js";
+import { isOperation, policyOf } from "../../protocol/methods.js";
 import { shorten } from "../../system/path-text.js";
 import { checkValueSize } from "../../vault/limits.js";
 import { checkName } from "../../vault/secrets/names.js";
@@ -95,7 +95,9 @@ async function column(places: Places, place: Place): Promise<Column> {
 
 function audit({ remote }: Handle, { listings }: Request<"audit">): Replies["audit"] {
   const all = remote.isGrant ? [] : readAuditLog(remote.file);
-  const wanted = all.filter(({ action, outcome }) => listings || outcome !== "ok" || !isOneOf(LISTINGS, action));
+  const wanted = all.filter(
+    ({ action, outcome }) => listings || outcome !== "ok" || !isOperation(action) || policyOf(action).needsKey,
+  );
   const entries = wanted.slice(-MOST_AUDIT_ENTRIES).map(({ names = [], more = 0, ...entry }) => ({
     ...entry,
     names: names.slice(0, MOST_AUDIT_NAMES),
@@ -105,7 +107,7 @@ function audit({ remote }: Handle, { listings }: Request<"audit">): Replies["aud
 }
 
 function shortened(error: unknown): unknown {
-  return error instanceof VaultError ? new VaultError(error.code, shorten(error.message), error) : error;
+  return error instanceof VaultError ? new VaultError(error.code, shorten(error.fact), error) : error;
 }
 
 /**

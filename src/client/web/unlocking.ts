@@ -1,11 +1,11 @@
 import { hasCode, VaultError } from "../../base/errors.js";
 import { MIB } from "../../base/units.js";
 import { readUserFile } from "../../system/user-file.js";
+import { documentOf } from "../../vault/file/load.js";
 import { passphraseSlot } from "../../vault/keys/unlock.js";
 import { allSources } from "../api/vault-factory.js";
 import { readSetting } from "../settings/settings.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
-import { documentOf } from "../transport/local-backend.js";
 import type { KeySources } from "../unlocking/key-sources.js";
 import { enabledStore } from "../unlocking/keychain.js";
 import { unlockInDaemon } from "../unlocking/unlock.js";

@@ -1,18 +1,17 @@
 import type { Socket } from "node:net";
-import type { RequestMessage } from "vscode-jsonrpc/node";
+import { ErrorCodes } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import { MIB } from "../../base/units.js";
 import { decodeMessage } from "../../protocol/codec/decode.js";
 import { encodeMessage } from "../../protocol/codec/encode.js";
 import { FrameReader, WireError } from "../../protocol/codec/framing.js";
-import { RPC_CODES } from "../../protocol/failure.js";
 import { MAX_BUFFERED_BYTES, MAX_IN_FLIGHT, MAX_SMALL_REQUEST_BYTES, STALL_MS } from "../../protocol/limits.js";
 import { readIntoOwnBuffer } from "../../system/socket-handle.js";
 
 /** What a channel tells its owner. */
 export interface ChannelEvents {
-  /** Must be answered through {@link Channel.reply}, even after the channel has closed. */
-  request(message: RequestMessage): void;
+  /** The secrets in `message` stay valid until `done` is called, which it must be, even after the channel has closed. */
+  message(message: unknown, done: () => void): void;
   /** The peer broke a rule, and is being dropped. */
   refused(why: string): void;
   closed(): void;
@@ -31,17 +30,6 @@ function allowance(bytes: number): number {
   return STALL_MS + (bytes / MIB) * 1000;
 }
 
-function isRequest(message: unknown): message is RequestMessage {
-  const { jsonrpc, id, method } = (message ?? {}) as Partial<RequestMessage>;
-  const validId = typeof id === "number" || (typeof id === "string" && id.length <= 128);
-  return jsonrpc === "2.0" && validId && typeof method === "string";
-}
-
-function isNotification(message: unknown): boolean {
-  const { jsonrpc, id, method } = (message ?? {}) as Partial<RequestMessage>;
-  return jsonrpc === "2.0" && id === undefined && typeof method === "string";
-}
-
 /** One client's socket: bytes to requests and replies to bytes, in bounded memory and time, leaving no secret behind. */
 export class Channel {
   maxRequestBytes = MAX_SMALL_REQUEST_BYTES;
@@ -50,8 +38,7 @@ export class Channel {
   readonly #events: ChannelEvents;
   readonly #frames = new FrameReader((length) => this.#admit(length));
   readonly #waiting: Secret[] = [];
-  /** The bodies of the requests in hand, by id. Their parameters are views of these. */
-  readonly #inFlight = new Map<string, Secret>();
+  #inFlight = 0;
   readonly #unread = new Set<Secret>();
   /** Counted against the budget for the message that is arriving. */
   #reserved = 0;
@@ -70,22 +57,14 @@ export class Channel {
 
   /** Whether nothing is being asked, worked on or sent. */
   get idle(): boolean {
-    return this.#inFlight.size + this.#waiting.length + this.#unread.size === 0;
+    return this.#inFlight + this.#waiting.length + this.#unread.size === 0;
   }
 
   get hasUnread(): boolean {
     return this.#unread.size > 0;
   }
 
-  /** Answers a request, and wipes both its secrets and those of the answer. */
-  reply(message: { id: unknown }): void {
-    const id = String(message.id);
-    this.send(message);
-    this.#discard(this.#inFlight.get(id));
-    this.#inFlight.delete(id);
-    this.#pump();
-  }
-
+  /** Sends a message, and wipes its secrets. */
   send(message: object): void {
     const frame = this.#closed ? undefined : encodeMessage(message);
     wipeAll(message);
@@ -115,7 +94,7 @@ export class Channel {
   }
 
   /** Tells the peer why, if it is listening, and closes. */
-  drop(why: string, code: number = RPC_CODES.request): void {
+  drop(why: string, code: number = ErrorCodes.InvalidRequest): void {
     if (this.#closed) return;
     this.#events.refused(why);
     if (!this.hasUnread)
@@ -142,8 +121,7 @@ export class Channel {
     if (secret.bytes.length > SMALL_BYTES) this.#budget.used += sign * secret.bytes.length;
   }
 
-  #discard(secret: Secret | undefined): void {
-    if (!secret) return;
+  #discard(secret: Secret): void {
     secret.wipe();
     this.#count(secret, -1);
   }
@@ -167,14 +145,14 @@ export class Channel {
         this.#stopReadTimer();
       });
     } catch (error) {
-      this.drop(error instanceof WireError ? error.message : "The message could not be read.", RPC_CODES.parse);
+      this.#dropUnreadable(error);
     }
     this.#pump();
   }
 
   /** Starts on the requests that there is room for, and reads on only when none is left waiting. */
   #pump(): void {
-    while (this.#inFlight.size < MAX_IN_FLIGHT && !this.hasUnread) {
+    while (this.#inFlight < MAX_IN_FLIGHT && !this.hasUnread) {
       const body = this.#waiting.shift();
       if (!body) break;
       this.#start(body);
@@ -207,15 +185,20 @@ export class Channel {
     try {
       message = decodeMessage(body);
     } catch (error) {
-      this.drop(error instanceof WireError ? error.message : "The message could not be read.", RPC_CODES.parse);
-    }
-    if (isRequest(message) && !this.#inFlight.has(String(message.id))) {
-      this.#inFlight.set(String(message.id), body);
-      this.#events.request(message);
+      this.#discard(body);
+      this.#dropUnreadable(error);
       return;
     }
-    this.#discard(body);
-    // Stock clients send notifications of their own, such as `$/cancelRequest`. None has a meaning here.
-    if (!isNotification(message)) this.drop("The message is not a JSON-RPC 2.0 request with an id of its own.");
+    this.#inFlight++;
+    this.#events.message(message, () => {
+      this.#discard(body);
+      this.#inFlight--;
+      // Later, since a run of notifications would otherwise nest one call deeper for each.
+      queueMicrotask(() => this.#pump());
+    });
+  }
+
+  #dropUnreadable(error: unknown): void {
+    this.drop(error instanceof WireError ? error.message : "The message could not be read.", ErrorCodes.ParseError);
   }
 }

@@ -1,20 +1,12 @@
 import type { Socket } from "node:net";
-import {
-  AbstractMessageReader,
-  AbstractMessageWriter,
-  createMessageConnection,
-  type DataCallback,
-  type Disposable,
-  type Message,
-  type ResponseMessage,
-} from "vscode-jsonrpc/node";
 import type { AuditEntry } from "../../protocol/events.js";
 import { STALL_MS, WORKING_MS } from "../../protocol/limits.js";
 import type { PipeTokens } from "../../system/pipe-tokens.js";
 import type { Grant } from "../grants.js";
 import { type Budget, Channel } from "./channel.js";
+import { serveJsonRpc } from "./json-rpc.js";
 
-/** The endpoint that a client came in by. */
+/** The socket that a client came in by: the daemon's own, or a grant's. */
 export interface Endpoint {
   grant?: Grant;
   tokens?: PipeTokens;
@@ -29,30 +21,6 @@ export interface ConnectionHost {
 
 /** Apart, so that the clients of grants cannot use up the room of the user's own. */
 const BUDGETS: Record<"own" | "grants", Budget> = { own: { used: 0 }, grants: { used: 0 } };
-
-class Reader extends AbstractMessageReader {
-  deliver: DataCallback = () => {};
-
-  listen(callback: DataCallback): Disposable {
-    this.deliver = callback;
-    return { dispose: () => {} };
-  }
-}
-
-class Writer extends AbstractMessageWriter {
-  readonly #channel: Channel;
-
-  constructor(channel: Channel) {
-    super();
-    this.#channel = channel;
-  }
-
-  async write(message: Message): Promise<void> {
-    this.#channel.reply(message as ResponseMessage);
-  }
-
-  end(): void {}
-}
 
 /** One connected client: who it is, and its JSON-RPC conversation. */
 export class Connection {
@@ -73,9 +41,8 @@ export class Connection {
   constructor(accepted: Socket, endpoint: Endpoint, pid: number | undefined, host: ConnectionHost) {
     this.endpoint = endpoint;
     this.who = { pid, grant: endpoint.grant?.id };
-    const reader = new Reader();
     this.channel = new Channel(accepted, endpoint.grant ? BUDGETS.grants : BUDGETS.own, {
-      request: (message) => reader.deliver(message),
+      message: (message, done) => take(message, done),
       refused: (why) => host.refused(this, why),
       closed: () => {
         this.closed = true;
@@ -84,13 +51,10 @@ export class Connection {
         host.closed(this);
       },
     });
-    // The connection is left to the garbage collector. Disposing of it would strand queued requests unwiped.
-    const connection = createMessageConnection(reader, new Writer(this.channel));
-    connection.onRequest((method, params) => {
+    const take = serveJsonRpc(this.channel, (method, params) => {
       this.lastActive = performance.now();
       return host.handle(this, method, params);
     });
-    connection.listen();
     // After a long stretch of work, timers fire before the sockets are read. The second step lets a hello in first.
     const dropIfSilent = (): void => {
       if (this.greeted) return;

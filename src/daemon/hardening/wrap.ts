@@ -3,7 +3,6 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { VaultError } from "../../base/errors.js";
-import { RESTART_ADVICE } from "../../protocol/version.js";
 import type { WrapKey } from "../../vault/keys/age.js";
 
 /** What the wrapping process prints. */
@@ -28,7 +27,7 @@ export const wrapInChild: WrapKey = async (key, recipients) => {
   const reply = await askChild(key, recipients).catch(() => undefined);
   if (!reply) {
     const cause = "The daemon could not wrap the master key, perhaps because Node or env-vault has been upgraded";
-    throw new VaultError("FAILED", `${cause}. Nothing was changed. ${RESTART_ADVICE}`);
+    throw new VaultError("FAILED", `${cause}. Nothing was changed.`, { next: "restart" });
   }
   if ("invalid" in reply) throw new VaultError("INVALID", reply.invalid);
   return reply.wrapped;

@@ -1,3 +1,4 @@
+import pino from "pino";
 import { MIB } from "../../base/units.js";
 import type { AuditEntry } from "../../protocol/events.js";
 import { auditLogPaths } from "../../system/folders.js";
@@ -8,28 +9,37 @@ const MAX_BYTES = 4 * MIB;
 const MAX_NAMES = 1000;
 const REPEAT_MS = 1000;
 
+/** A line has its time first, and neither a level nor the daemon's pid. */
+const LINE = { base: null, formatters: { level: () => ({}) }, timestamp: () => `"time":"${new Date().toISOString()}"` };
+
+function openAuditLog(path: string, log: Log): Log {
+  const file = new BoundedFile(path, MAX_BYTES);
+  let failing = false;
+  const write = (line: string): void => {
+    const written = file.write(line);
+    if (!written && !failing) log.warn("cannot write the audit log; requests are still served");
+    failing = !written;
+  };
+  return pino(LINE, { write });
+}
+
 /** The record of who asked for what. It holds names, never values. */
 export class Audit {
-  readonly #own = new BoundedFile(auditLogPaths().own, MAX_BYTES);
-  readonly #grants = new BoundedFile(auditLogPaths().grants, MAX_BYTES);
-  readonly #log: Log;
+  readonly #own: Log;
+  readonly #grants: Log;
   #lastRefusal = { text: "", at: 0 };
-  #failing = false;
 
   constructor(log: Log) {
-    this.#log = log;
+    this.#own = openAuditLog(auditLogPaths().own, log);
+    this.#grants = openAuditLog(auditLogPaths().grants, log);
   }
 
   record(entry: Omit<AuditEntry, "time">): void {
     const { names = [] } = entry;
     const bounded =
       names.length > MAX_NAMES ? { ...entry, names: names.slice(0, MAX_NAMES), more: names.length - MAX_NAMES } : entry;
-    const text = JSON.stringify(bounded);
-    if (entry.outcome !== "ok" && this.#isRepeat(text)) return;
-    const file = entry.grant && entry.action !== "grant-end" ? this.#grants : this.#own;
-    const failing = !file.write(`{"time":"${new Date().toISOString()}",${text.slice(1)}\n`);
-    if (failing && !this.#failing) this.#log.warn("cannot write the audit log; requests are still served");
-    this.#failing = failing;
+    if (entry.outcome !== "ok" && this.#isRepeat(JSON.stringify(bounded))) return;
+    (entry.grant && entry.action !== "grant-end" ? this.#grants : this.#own).info(bounded);
   }
 
   /** A process that retries in a loop must not push everything else out of the log. */

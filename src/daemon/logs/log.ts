@@ -8,9 +8,6 @@ export type Log = pino.Logger;
 /** The daemon's own log: starts, stops, locks and faults. It is never given a request's parameters. */
 export function openLog(alsoToStderr: boolean): Log {
   const file = new BoundedFile(daemonLogPath(), MIB);
-  const write = (line: string): void => {
-    file.write(line);
-    if (alsoToStderr) process.stderr.write(line);
-  };
-  return pino({ base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime }, { write });
+  const destination = alsoToStderr ? pino.multistream([file, process.stderr]) : file;
+  return pino({ base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime }, destination);
 }

@@ -1,15 +1,16 @@
 import { timingSafeEqual } from "node:crypto";
 import { VaultError } from "../../base/errors.js";
-import type { Operation } from "../../protocol/kinds.js";
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
-import type { Method, Params, Result } from "../../protocol/methods.js";
+import type { Method, Operation, Params, Result } from "../../protocol/methods.js";
 import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
+import { DEFAULT_TIMEOUT_MS } from "../../session/clock.js";
 import { processNames } from "../../system/processes.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { findEntry } from "../../vault/secrets/entries.js";
 import { isGlob } from "../../vault/secrets/names.js";
 import { notFound } from "../../vault/secrets/read.js";
-import { type Request, unlockedAt, vaultOf } from "./request.js";
+import { Confirmer } from "../confirmer.js";
+import { type Request, vaultOf } from "./request.js";
 
 type Control<M extends Method> = (request: Request, params: Params<M>) => Result<M> | Promise<Result<M>>;
 
@@ -45,19 +46,16 @@ const subscribe: Control<"subscribe"> = (request) => {
   const wanted = vault === undefined && !connection.endpoint.grant ? true : vaultOf(request);
   const unlocked = daemon.sessions.states().filter((state) => wanted === true || state.vault === wanted);
   connection.subscription = wanted;
-  daemon.follow();
+  daemon.sessions.follow();
   return { unlocked: unlocked.map((state) => connection.endpoint.grant?.label ?? state.vault) };
 };
 
 const grant: Control<"grant"> = async (request, { only, ttlMs = null }) => {
   const path = vaultOf(request);
-  request.trail.names = only;
-  const vault = unlockedAt(request, path).session.use().current();
+  const vault = request.daemon.sessions.use(path, "grant").store.current();
   const missing = only.filter((name) => !isGlob(name) && !findEntry(vault.document, name));
   if (missing.length > 0) throw notFound(vault, missing);
-  const { info } = await request.daemon.grants.create(path, only, ttlMs);
-  request.trail.detail = `grant ${info.id}`;
-  return info;
+  return (await request.daemon.grants.create(path, only, ttlMs)).info;
 };
 
 const revoke: Control<"revoke"> = ({ daemon, trail }, { id }) => {
@@ -88,9 +86,14 @@ export const CONTROLS: { [M in Exclude<Method, Operation>]: Control<M> } = {
     void daemon.stop("asked to");
     return {};
   },
-  unlock: (request, params) => {
+  unlock: (request, { key, timeoutMs = DEFAULT_TIMEOUT_MS, maxLifetimeMs = null, confirm }) => {
     const vault = vaultOf(request);
-    const state = request.daemon.sessions.unlock(vault, params);
+    const state = request.daemon.sessions.unlock(
+      { path: vault },
+      key,
+      { timeoutMs, maxLifetimeMs },
+      confirm && new Confirmer(confirm),
+    );
     request.daemon.log.info({ vault }, "unlocked");
     return state;
   },

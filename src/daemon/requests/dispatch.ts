@@ -1,17 +1,18 @@
-import { ResponseError } from "vscode-jsonrpc/node";
+import { ErrorCodes, ResponseError } from "vscode-jsonrpc/node";
 import { VaultError } from "../../base/errors.js";
-import { GRANT_REFUSAL, RPC_CODES, toFailure } from "../../protocol/failure.js";
-import { isOneOf, LISTINGS, READS, WRITES } from "../../protocol/kinds.js";
-import { isMethod, type Method, parseParams, UnknownParameter } from "../../protocol/methods.js";
+import { GRANT_REFUSAL, toFailure } from "../../protocol/failure.js";
+import type { Operation, Params, Result } from "../../protocol/methods.js";
+import { isMethod, isOperation, type Method, policyOf } from "../../protocol/methods.js";
+import { parseParams, UnknownParameter } from "../../protocol/parse-params.js";
+import type { View } from "../../session/operations.js";
+import { perform } from "../../session/operations.js";
+import { isGlob, listNames } from "../../vault/secrets/names.js";
 import type { Connection } from "../connections/connection.js";
-import type { Daemon } from "../daemon.js";
-import { serveOperation } from "./confirmation.js";
+import type { Grant } from "../grants.js";
+import { confirmThenRun } from "./confirmation.js";
 import { CONTROLS } from "./controls.js";
+import type { Services } from "./request.js";
 import { type Request, vaultOf } from "./request.js";
-
-const GRANT_METHODS: Method[] = ["hello", "status", "subscribe", "list", "has", "history", "get", "getMany"];
-/** Asked often, and say nothing of a vault's content. They are audited only when refused. */
-const QUIET_METHODS: Method[] = ["hello", "status", "info", "subscribe", "grants", "record"];
 
 function admit({ daemon, connection }: Request, method: Method): void {
   const { grant } = connection.endpoint;
@@ -22,20 +23,35 @@ function admit({ daemon, connection }: Request, method: Method): void {
   if (!grant) return;
   grant.clock.check();
   if (grant.ended) throw new VaultError("LOCKED", "This grant has ended.");
-  if (!GRANT_METHODS.includes(method)) throw new VaultError("DENIED", GRANT_REFUSAL);
+  if (policyOf(method).grant === "refused") throw new VaultError("DENIED", GRANT_REFUSAL);
 }
 
-function run(request: Request, method: Method, fields: object): unknown {
-  admit(request, method);
-  const params = parseParams(method, fields) as never;
-  if (isOneOf(LISTINGS, method) || isOneOf(READS, method) || isOneOf(WRITES, method)) {
-    return serveOperation(request, vaultOf(request), method, params);
-  }
-  return CONTROLS[method](request, params);
+function refuseUncovered(grant: Grant, names: string[]): void {
+  const outside = names.filter((name) => !isGlob(name) && !grant.covers(name));
+  if (outside.length > 0)
+    throw new VaultError("DENIED", `This grant does not cover ${listNames(outside)}.`, { names: outside });
+}
+
+/** Runs a method under its policy: the scope of a grant, the lock, and confirmation. */
+function serve<M extends Method>(request: Request, method: M, params: Params<M>, note: () => void): unknown {
+  const { daemon, connection } = request;
+  const { grant } = connection.endpoint;
+  const policy = policyOf(method);
+  const path = isOperation(method) || policy.needsKey ? vaultOf(request) : "";
+  note();
+  if (grant && typeof policy.grant === "object") refuseUncovered(grant, policy.grant.covers(params));
+  const run = (view: View | undefined = grant && ((vault) => grant.view(vault))): unknown => {
+    if (!isOperation(method)) return CONTROLS[method as Exclude<Method, Operation>](request, params as never);
+    const result = perform<Operation>(daemon.sessions, { path }, method, params as never, view);
+    if (typeof policy.confirm === "object" && "reveals" in policy.confirm) connection.readFrom.add(path);
+    return result;
+  };
+  const asks = policy.needsKey && daemon.sessions.require(path).confirmer !== undefined;
+  return asks ? confirmThenRun(request, path, method, params, run) : run();
 }
 
 function toResponseError({ daemon, connection }: Request, error: unknown): ResponseError<unknown> {
-  if (error instanceof UnknownParameter) return new ResponseError(RPC_CODES.params, error.message);
+  if (error instanceof UnknownParameter) return new ResponseError(ErrorCodes.InvalidParams, error.message);
   if (!(error instanceof VaultError)) daemon.log.error({ err: error }, "a request failed");
   const known = error instanceof VaultError ? error : new VaultError("FAILED", "The daemon failed. See its log.");
   const { code, message, data } = toFailure(known);
@@ -45,21 +61,28 @@ function toResponseError({ daemon, connection }: Request, error: unknown): Respo
 
 /** Checks one request, runs it, and writes it to the audit log before it is answered. */
 export async function dispatch(
-  daemon: Daemon,
+  daemon: Services,
   connection: Connection,
   method: string,
   params: unknown,
 ): Promise<unknown> {
   if (!isMethod(method))
-    return new ResponseError(RPC_CODES.method, `There is no method ${JSON.stringify(method.slice(0, 40))}.`);
+    return new ResponseError(ErrorCodes.MethodNotFound, `There is no method ${JSON.stringify(method.slice(0, 40))}.`);
   const { vault, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as { vault?: unknown };
   const request: Request = { daemon, connection, vault, trail: {} };
   const record = (outcome: string): void =>
     daemon.audit.record({ action: method, outcome, ...request.trail, ...connection.who });
   try {
-    const pending = run(request, method, fields);
+    admit(request, method);
+    const checked = parseParams(method, fields);
+    const { audit } = policyOf(method);
+    const note = (result?: unknown): void => {
+      if (audit !== "refusals") Object.assign(request.trail, audit(checked, result as Result<Method>));
+    };
+    const pending = serve(request, method, checked, note);
     const result = pending instanceof Promise ? await connection.working(pending) : pending;
-    if (!QUIET_METHODS.includes(method)) record("ok");
+    note(result);
+    if (audit !== "refusals") record("ok");
     return result;
   } catch (error) {
     record(error instanceof VaultError ? error.code.toLowerCase() : "failed");

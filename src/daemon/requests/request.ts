@@ -1,13 +1,29 @@
+import { isAbsolute } from "node:path";
 import { VaultError } from "../../base/errors.js";
-import type { AuditEntry } from "../../protocol/events.js";
-import type { Unlocked } from "../../session/sessions.js";
-import { lockedError } from "../../vault/keys/locked.js";
+import type { AuditEntry, Protections } from "../../protocol/events.js";
+import type { Sessions } from "../../session/sessions.js";
+import type { Confirmer } from "../confirmer.js";
 import type { Connection } from "../connections/connection.js";
-import type { Daemon } from "../daemon.js";
+import type { Grants } from "../grants.js";
+import type { Audit } from "../logs/audit.js";
+import type { Log } from "../logs/log.js";
+
+/** What a request may use of the daemon. */
+export interface Services {
+  readonly address: string;
+  readonly started: Date;
+  readonly stopping: boolean;
+  readonly log: Log;
+  readonly audit: Audit;
+  readonly sessions: Sessions<Confirmer>;
+  readonly grants: Grants;
+  protections(): Protections;
+  stop(why: string): Promise<void>;
+}
 
 /** One request on its way through the daemon. */
 export interface Request {
-  daemon: Daemon;
+  daemon: Services;
   connection: Connection;
   /** The `vault` parameter, as it was sent. */
   vault: unknown;
@@ -15,28 +31,17 @@ export interface Request {
   trail: Pick<AuditEntry, "vault" | "names" | "detail">;
 }
 
+function checkedPath(vault: unknown): string {
+  if (typeof vault === "string" && isAbsolute(vault) && vault.length <= 4096 && !vault.includes("\0")) return vault;
+  throw new VaultError("INVALID", '"vault" must be the absolute path of a vault file.');
+}
+
 /** The real path of the vault that a request is for. A grant reaches its own vault and no other. */
 export function vaultOf({ daemon, connection, vault, trail }: Request): string {
   const { grant } = connection.endpoint;
-  trail.vault = grant ? grant.vault : daemon.sessions.resolve(vault);
+  trail.vault = grant ? grant.vault : daemon.sessions.realPath(checkedPath(vault));
   if (grant && !grant.isFor(vault)) {
     throw new VaultError("DENIED", "This grant is for another vault. Leave out the option that chooses a vault.");
   }
   return trail.vault;
-}
-
-/** The session of the vault at `path`, which must be unlocked. */
-export function unlockedAt({ daemon }: Request, path: string): Unlocked {
-  const unlocked = daemon.sessions.find(path);
-  if (!unlocked) throw lockedError(path, daemon.sessions.reason(path));
-  return unlocked;
-}
-
-/** Waits for the user's yes, where the vault was unlocked with `--confirm`. */
-export async function confirm(request: Request, path: string, deed: string): Promise<void> {
-  const allowed = (await unlockedAt(request, path).confirmer?.ask(request.connection, deed)) ?? true;
-  // A lock dismisses the dialog, and is the better explanation.
-  unlockedAt(request, path);
-  if (!allowed || request.connection.closed)
-    throw new VaultError("DENIED", `The request to ${deed} was not confirmed.`);
 }

@@ -85,7 +85,7 @@ export function serialize(document: Document, keys: Keys): Buffer {
 
 /** The error for a vault of ours that cannot be trusted. */
 export function damaged(label: string, cause: string): VaultError {
-  return new VaultError("DAMAGED", `${label} is damaged: ${cause}. Run \`env-vault repair\`, or restore it from git.`);
+  return new VaultError("DAMAGED", `${label} is damaged: ${cause}.`, { next: "restore" });
 }
 
 /** A vault file's text, however an editor or PowerShell saved it. */
@@ -98,12 +98,13 @@ export function vaultText(content: Uint8Array | string): string {
 function explainUnreadable(text: string, label: string, isJson: boolean): VaultError {
   if (!hasOurMarks(text)) {
     const unknown = text.trim() === "" ? "it is empty" : "its format is unknown";
-    const guess = guessForeign(text) ?? `${unknown}. If it was one, run \`env-vault repair\` or restore it from git`;
-    return new VaultError("DAMAGED", `${label} is not an env-vault file: ${guess}.`);
+    const guess = guessForeign(text);
+    const next = guess ? undefined : "restore-if-ours";
+    return new VaultError("DAMAGED", `${label} is not an env-vault file: ${guess ?? unknown}.`, { next });
   }
   if (/^<{7}/m.test(text) && /^>{7}/m.test(text)) {
-    const message = `${label} holds git conflict markers. Run \`env-vault resolve\`.`;
-    return new VaultError("DAMAGED", message, { reason: "conflict-markers" });
+    const message = `${label} holds git conflict markers.`;
+    return new VaultError("DAMAGED", message, { reason: "conflict-markers", next: "resolve" });
   }
   return damaged(label, isJson ? "its header is wrong" : "it is not valid JSON");
 }

@@ -81,3 +81,11 @@ export function readVaultFile(path: string): { bytes: Buffer; stamp: Stamp } {
 export function readDocument(path: string): SignedDocument {
   return parse(readVaultFile(path).bytes, path);
 }
+
+/** A vault file by its real path, or the content of one, which is read-only. */
+export type Source = { path: string; content?: undefined } | { path: string; content: Uint8Array | string };
+
+/** A vault as it reads without the key. */
+export function documentOf({ path, content }: Source): SignedDocument {
+  return content === undefined ? readDocument(path) : parse(content, path);
+}

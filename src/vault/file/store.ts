@@ -5,12 +5,10 @@ import { type Replacement, replaceFile } from "./commit.js";
 import { LastGoodCopy } from "./copies.js";
 import type { Change, Document, Opened } from "./document.js";
 import { authenticate, openDocument, parse, serialize } from "./format.js";
+import type { Source } from "./load.js";
 import { readVaultFile, type Stamp } from "./load.js";
 import { likelyVaultPath } from "./path.js";
 import { sweepLock } from "./write-lock.js";
-
-/** A vault file by its real path, or the content of one, which is read-only. */
-export type Source = { path: string; content?: undefined } | { path: string; content: Uint8Array | string };
 
 /** How a store fits into its process. */
 export interface StoreOptions {

@@ -83,7 +83,7 @@ export class Keys {
   }
 
   #part(index: number): Uint8Array {
-    if (!this.#block) throw new VaultError("LOCKED", "The vault was locked meanwhile. Run `env-vault unlock`.");
+    if (!this.#block) throw new VaultError("LOCKED", "The vault was locked meanwhile.", { next: "unlock" });
     return this.#block.subarray(index * KEY_BYTES, (index + 1) * KEY_BYTES);
   }
 }

@@ -13,5 +13,5 @@ export function explainLock(reason: LockReason | undefined): string {
 
 /** The error for a request that needs the key. */
 export function lockedError(label: string, reason?: LockReason): VaultError {
-  return new VaultError("LOCKED", `${label} is locked${explainLock(reason)}. Run \`env-vault unlock\`.`);
+  return new VaultError("LOCKED", `${label} is locked${explainLock(reason)}.`, { next: "unlock" });
 }

@@ -58,7 +58,7 @@ function remainingHolders(vault: Opened, { remove = [], passphrase }: Rotation):
     holder.type === "age" ? who === holder.recipient || who === holder.name : who === "passphrase";
   const before = holdersOf(vault);
   if (!remove.every((who) => before.some((holder) => isCalled(holder, who)))) {
-    throw new VaultError("INVALID", `${vault.label} has no such recipient. Run \`env-vault recipients list\`.`);
+    throw new VaultError("INVALID", `${vault.label} has no such recipient.`, { next: "list-recipients" });
   }
   const leaving = passphrase ? [...remove, "passphrase"] : remove;
   const holders = before.filter((holder) => !leaving.some((who) => isCalled(holder, who)));

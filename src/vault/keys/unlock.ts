@@ -47,6 +47,5 @@ export async function keyFromIdentities(
     const key = slot.type === "age" ? await unwrapKey(slot.wrapped, identities) : undefined;
     if (key) return key;
   }
-  const advice = "Ask someone who can open it to run `env-vault recipients add`";
-  throw new VaultError("DENIED", `That identity is not a recipient of ${label}. ${advice}.`);
+  throw new VaultError("DENIED", `That identity is not a recipient of ${label}.`, { next: "ask-for-access" });
 }

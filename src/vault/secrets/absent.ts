@@ -19,9 +19,9 @@ export function nearMiss(name: string, candidates: readonly string[]): string | 
 
 /** The error for names that a vault lacks. */
 export function missingError(label: string, names: string[], suggestion?: string): VaultError {
-  const hint = suggestion ? `Did you mean ${suggestion}?` : "Run `env-vault list` to see what is.";
-  const message = `${listNames(names)} ${names.length === 1 ? "is" : "are"} not in ${label}. ${hint}`;
-  return new VaultError("NOT_FOUND", message, { names });
+  const fact = `${listNames(names)} ${names.length === 1 ? "is" : "are"} not in ${label}.`;
+  if (suggestion) return new VaultError("NOT_FOUND", `${fact} Did you mean ${suggestion}?`, { names });
+  return new VaultError("NOT_FOUND", fact, { names, next: "list" });
 }
 
 /** Says when each secret expired. */
@@ -32,6 +32,5 @@ export function describeExpired(secrets: readonly ExpiredSecret[]): string {
 /** The error for secrets whose time has passed. */
 export function expiredError(secrets: readonly ExpiredSecret[]): VaultError {
   const names = secrets.map((secret) => secret.name);
-  const message = `${describeExpired(secrets)}. Store a new value with \`env-vault set ${names[0]}\`.`;
-  return new VaultError("NOT_FOUND", message, { reason: "expired", names });
+  return new VaultError("NOT_FOUND", `${describeExpired(secrets)}.`, { reason: "expired", names, next: "renew" });
 }

@@ -68,8 +68,7 @@ export function history(vault: Listing, name: string): VersionInfo[] {
 export function servableVersion({ name, versions }: Entry, number?: number): Version {
   const version = number === undefined ? versions[0] : versions.find((kept) => kept.version === number);
   if (!version) {
-    const message = `${name} has no version ${number}. Run \`env-vault history ${name}\` to see those that are kept.`;
-    throw new VaultError("NOT_FOUND", message, { names: [name] });
+    throw new VaultError("NOT_FOUND", `${name} has no version ${number}.`, { names: [name], next: "history" });
   }
   if (isExpired(version)) throw expiredError([{ name, expires: version.expires }]);
   return version;

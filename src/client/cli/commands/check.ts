@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseDuration } from "../../../base/duration.js";
 import { EXIT_CODES } from "../../../base/errors.js";
-import { aimAt } from "../../../project/advice.js";
+import { commandsOn } from "../../../project/advice.js";
 import type { SecretInfo } from "../../../vault/info.js";
 import { describeExpired, nearMiss } from "../../../vault/secrets/absent.js";
 import { readExample } from "../../formats/example.js";
@@ -56,7 +56,7 @@ async function check(context: Context, { example, within, json }: CheckFlags): P
     }
     for (const secret of expired) notify(`env-vault: ${describeExpired([secret])}.`);
     for (const { name, expires } of expiring) warn(`${name} expires ${relativeTime(expires)}.`);
-    if (!ok) notify(aimAt(files.at(-1) ?? "", "Store each with `env-vault set NAME`."));
+    if (!ok) notify(`Store each with ${commandsOn(files.at(-1))("set NAME")}.`);
     else if (path === undefined) notify(`Nothing in ${label} has expired. There is no ${EXAMPLE} to check names by.`);
     else notify(`Found the ${count(required.length, "name")} of ${inputName(path)}, and nothing has expired.`);
   }

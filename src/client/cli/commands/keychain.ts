@@ -1,6 +1,6 @@
 import { Option } from "commander";
 import { causeOf, hasCode, VaultError } from "../../../base/errors.js";
-import { aimAt } from "../../../project/advice.js";
+import { commandsOn } from "../../../project/advice.js";
 import { shorten } from "../../../system/path-text.js";
 import { openDocument } from "../../../vault/file/format.js";
 import { readDocument } from "../../../vault/file/load.js";
@@ -38,12 +38,8 @@ async function enable(context: Context, flags: { store?: string }): Promise<void
   } finally {
     key.wipe();
   }
-  notify(
-    aimAt(
-      path,
-      `The key of ${path} is in ${storeName(store)}. \`env-vault unlock\` needs no passphrase${store === "keyutils" ? " until the kernel forgets it, at the latest on reboot" : " now"}.`,
-    ),
-  );
+  const when = store === "keyutils" ? "until the kernel forgets it, at the latest on reboot" : "now";
+  notify(`The key of ${path} is in ${storeName(store)}. ${commandsOn(path)("unlock")} needs no passphrase ${when}.`);
 }
 
 async function disable(context: Context): Promise<void> {
@@ -61,9 +57,9 @@ async function disable(context: Context): Promise<void> {
 
 async function status(context: Context, { json }: { json?: boolean }): Promise<void> {
   const { path } = context.chosen;
-  const state = await keychainState(readDocument(path));
+  const state = await keychainState(readDocument(path), commandsOn(path));
   if (json) printJson({ vault: path, ...state });
-  else printLines([shorten(`${path}: ${aimAt(path, state.detail)}`)]);
+  else printLines([shorten(`${path}: ${state.detail}`)]);
 }
 
 export const registerKeychain: Register = (program) => {

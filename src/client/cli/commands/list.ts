@@ -1,5 +1,5 @@
 import { EXIT_CODES } from "../../../base/errors.js";
-import { aimAt } from "../../../project/advice.js";
+import { commandsOn } from "../../../project/advice.js";
 import { isTerminal } from "../../../system/streams.js";
 import type { SecretInfo } from "../../../vault/info.js";
 import { isGlob, matchesGlob } from "../../../vault/secrets/names.js";
@@ -29,7 +29,7 @@ async function list(
   else if (secrets.length === 0 && isTerminal(1))
     notify(
       pattern === undefined
-        ? aimAt(vault.file, `${vault.file} is empty. Add a secret with \`env-vault set NAME\`.`)
+        ? `${vault.file} is empty. Add a secret with ${commandsOn(vault.file)("set NAME")}.`
         : "Nothing matches.",
     );
   else if (!long || secrets.length === 0) printLines(names);

@@ -1,5 +1,5 @@
 import { VaultError } from "../../../base/errors.js";
-import { aimAt } from "../../../project/advice.js";
+import { commandsOn } from "../../../project/advice.js";
 import { wrapKey } from "../../../vault/keys/age.js";
 import { KEY_BYTES } from "../../../vault/keys/keys.js";
 import { checkRecipient, type Holder } from "../../../vault/keys/slots.js";
@@ -46,7 +46,7 @@ async function remove(context: Context, who: string[]): Promise<void> {
   const names = await rotateKey(vault, { remove: who.map(normalised) }, warn);
   notify(`Removed ${who.join(", ")} from ${vault.file}, and replaced the master key.`);
   if ((await vault.call("slots", {})).slots.some((slot) => slot.type === "passphrase")) {
-    notify(aimAt(context.chosen.path, "If they know the passphrase, run `env-vault change-password` too."));
+    notify(`If they know the passphrase, run ${commandsOn(vault.file)("change-password")} too.`);
   }
   if (names.length > 0) notify("They could read these, and still can in earlier copies. Change each at its source:");
   printLines(names);

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { hasCode, VaultError } from "../../../base/errors.js";
-import { aimAt } from "../../../project/advice.js";
+import { commandsOn } from "../../../project/advice.js";
 import { newVaultPath } from "../../../project/locate.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
 import { backUp, checkDestination } from "../../repair/backup.js";
@@ -44,7 +44,7 @@ async function repair(context: Context, { dryRun }: { dryRun?: boolean }): Promi
   const kept = dryRun ? undefined : await carryOut(file, plan);
   const secrets = count(plan.document.entries.length, "secret");
   notify(dryRun ? `A repair would leave ${secrets} in ${path}.` : `Repaired ${path}. It holds ${secrets}.`);
-  for (const line of reportOf(plan, file.fragments)) notify(aimAt(path, line));
+  for (const line of reportOf(plan, file.fragments, commandsOn(path))) notify(line);
   if (kept) notify(`The damaged file is kept, until the key next changes, as ${kept}`);
 }
 

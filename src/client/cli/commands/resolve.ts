@@ -1,6 +1,6 @@
 import { resolve as resolvePath } from "node:path";
 import { hasCode, VaultError } from "../../../base/errors.js";
-import { aimAt } from "../../../project/advice.js";
+import { commandsOn } from "../../../project/advice.js";
 import { isExplicit } from "../../../project/locate.js";
 import { replaceFile } from "../../../vault/file/commit.js";
 import { parse } from "../../../vault/file/format.js";
@@ -31,7 +31,7 @@ function reportChoices(path: string, open: Merged, { prefer }: Verdict): void {
     const { name, ours, theirs } = conflict;
     if (conflict[side].change === "deleted") notify(`Deleted ${name}, as ${side} did. The other value stays in git.`);
     else if (ours.change === "deleted" || theirs.change === "deleted") notify(`Kept ${name} from ${side}.`);
-    else notify(aimAt(path, `Kept ${name} from ${side}. The other value is in \`env-vault history ${name}\`.`));
+    else notify(`Kept ${name} from ${side}. The other value is in ${commandsOn(path)(`history ${name}`)}.`);
   }
 }
 
@@ -39,7 +39,7 @@ function save(path: string, before: Buffer, content: string): Promise<void> {
   const isUnchanged = (): boolean => readVaultFile(path).bytes.equals(before);
   return replaceFile(path, () => {
     if (isUnchanged()) return { bytes: Buffer.from(content), stillValid: isUnchanged };
-    throw new VaultError("FAILED", `${path} changed meanwhile. Run \`env-vault resolve\` again.`, {
+    throw new VaultError("FAILED", `${path} changed meanwhile. Run ${commandsOn(path)("resolve")} again.`, {
       reason: "changed",
     });
   });
@@ -85,7 +85,7 @@ async function resolve(context: Context, names: string[], flags: ResolveFlags): 
   reportAccess(path, merged);
   for (const newcomer of merged.newcomers) {
     const command = newcomer.type === "age" ? "recipients add" : "change-password";
-    warn(aimAt(path, `${describeNewcomer(newcomer)}. It was left out; \`env-vault ${command}\` can put that right.`));
+    warn(`${describeNewcomer(newcomer)}. It was left out; ${commandsOn(path)(command)} can put that right.`);
   }
   if (!conflict.sides.base) warn("No common ancestor is known, so a secret that only one side has was kept.");
   if (conflict.inIndex) markResolved(path);

@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
 import { formatDuration } from "../../../base/duration.js";
-import { hasCode, VaultError } from "../../../base/errors.js";
-import { throwAimed } from "../../../project/advice.js";
+import { hasCode, throwAbout, VaultError } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { lifetimeOf } from "../../settings/settings.js";
@@ -41,7 +40,7 @@ async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFla
   const newTerms = confirm ?? flags.timeout ?? flags.maxLifetime;
   if (!before.locked && newTerms === undefined && !hasSecret(sources)) return notify(describeState(before));
   await unlockInDaemon(remote, sources, { ...flags, confirm }).catch((error: unknown) => {
-    if (!hasCode(error, "LOCKED") || sources.prompt || hasSecret(sources)) throwAimed(remote.file, error);
+    if (!hasCode(error, "LOCKED") || sources.prompt || hasSecret(sources)) throwAbout(remote.file, error);
     const advice = "Use a terminal, or --passphrase-file, --identity or ENV_VAULT_ASKPASS";
     throw new VaultError("LOCKED", `There is no way to ask for the passphrase of ${remote.file}. ${advice}.`);
   });

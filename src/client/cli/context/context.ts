@@ -1,15 +1,14 @@
-import { VaultError } from "../../../base/errors.js";
-import { throwAimed } from "../../../project/advice.js";
+import { throwAbout, VaultError } from "../../../base/errors.js";
 import { locateVault } from "../../../project/locate.js";
-import type { VaultMethod } from "../../../protocol/kinds.js";
-import type { Params, Result } from "../../../protocol/methods.js";
+import type { Params, Result, VaultMethod } from "../../../protocol/methods.js";
+import { documentOf } from "../../../vault/file/load.js";
 import { explainLock, lockedError } from "../../../vault/keys/locked.js";
 import { VaultClient } from "../../api/vault-client.js";
 import { linkFor } from "../../api/vault-factory.js";
 import { type Backend, RecoveringBackend } from "../../transport/backend.js";
 import type { Connection, Link } from "../../transport/connection.js";
 import { DaemonBackend } from "../../transport/daemon-backend.js";
-import { documentOf, LocalBackend } from "../../transport/local-backend.js";
+import { LocalBackend } from "../../transport/local-backend.js";
 import { connectIfRunning } from "../../transport/start-daemon.js";
 import { existingVault } from "../../transport/vault-address.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
@@ -19,10 +18,10 @@ import { ChosenVaults } from "./chosen-vaults.js";
 import type { GlobalOptions } from "./global-options.js";
 import { User } from "./user.js";
 
-/** A command may use several vaults, so the advice in an error is aimed at the one that failed. */
-class AdvisingBackend extends RecoveringBackend {
+/** A command may use several vaults, so an error notes the one that failed. */
+class NamingBackend extends RecoveringBackend {
   override call<M extends VaultMethod>(method: M, params: Params<M>): Promise<Result<M>> {
-    return super.call(method, params).catch((error: unknown) => throwAimed(this.file, error));
+    return super.call(method, params).catch((error: unknown) => throwAbout(this.file, error));
   }
 }
 
@@ -61,7 +60,7 @@ export class Context {
   /** The vault, to be opened or unlocked at the first request that needs its key. */
   async backend(choice = this.chosen.one): Promise<RecoveringBackend> {
     const inner = this.options.daemon ? await this.remote(choice) : new LocalBackend({ path: existingVault(choice) });
-    return this.keep(new AdvisingBackend(inner, (locked, error) => this.#recover(locked, error)));
+    return this.keep(new NamingBackend(inner, (locked, error) => this.#recover(locked, error)));
   }
 
   async layers(): Promise<Backend[]> {
@@ -88,7 +87,7 @@ export class Context {
     return clientOver(backend);
   }
 
-  /** Throws `error` with its advice aimed at the chosen vault, or at the top one of layers. */
+  /** Throws `error` as one about the chosen vault, or the top one of layers, unless it names its own. */
   fail(error: unknown): never {
     let path: string;
     try {
@@ -96,7 +95,7 @@ export class Context {
     } catch {
       throw error;
     }
-    throwAimed(path, error);
+    throwAbout(path, error);
   }
 
   /** Has `resource` closed when the command ends. */

@@ -1,9 +1,8 @@
-import { VaultError } from "../../../base/errors.js";
-import { throwAimed } from "../../../project/advice.js";
+import { throwAbout, VaultError } from "../../../base/errors.js";
 import { selectStrictly } from "../../../project/layers.js";
+import type { Caller } from "../../../protocol/methods.js";
 import { describeExpired } from "../../../vault/secrets/absent.js";
 import { isGlob, isName, matchesGlob } from "../../../vault/secrets/names.js";
-import type { Caller } from "../../transport/backend.js";
 import { warn } from "../terminal/output.js";
 
 /** The flags by which `run` and `export` choose and name secrets. */
@@ -23,7 +22,7 @@ export async function selectValues(
   only?: readonly string[],
 ): Promise<Map<string, Uint8Array>> {
   const { values, expired } = await selectStrictly(layers, only).catch((error: unknown) =>
-    throwAimed(layers.at(-1)?.file ?? "", error),
+    throwAbout(layers.at(-1)?.file ?? "", error),
   );
   if (expired.length > 0) warn(`Left out: ${describeExpired(expired)}.`);
   for (const glob of only?.filter(isGlob) ?? []) {

@@ -1,13 +1,13 @@
-import { throwAimed } from "../../../project/advice.js";
+import { throwAbout } from "../../../base/errors.js";
+import type { Caller } from "../../../protocol/methods.js";
 import { isTerminal } from "../../../system/streams.js";
 import { checkName } from "../../../vault/secrets/names.js";
-import type { Caller } from "../../transport/backend.js";
 import { print } from "../terminal/output.js";
 
 /** One value from one vault. */
 export async function fetchValue(vault: Caller, name: string, version?: number): Promise<Uint8Array> {
   checkName(name);
-  return (await vault.call("get", { name, version }).catch((error: unknown) => throwAimed(vault.file, error))).value
+  return (await vault.call("get", { name, version }).catch((error: unknown) => throwAbout(vault.file, error))).value
     .bytes;
 }
 

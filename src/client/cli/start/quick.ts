@@ -1,9 +1,9 @@
 import { hasCode, hasReason } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { withDefaults } from "../../../project/locate.js";
+import type { Caller } from "../../../protocol/methods.js";
 import { daemonAddress } from "../../../system/socket-address.js";
 import { isName } from "../../../vault/secrets/names.js";
-import type { Caller } from "../../transport/backend.js";
 import { Connection } from "../../transport/connection.js";
 import { targetOf } from "../../transport/vault-address.js";
 import { fetchValue, printValue } from "../context/value.js";

@@ -1,5 +1,6 @@
-import { cannot, causeOf, errnoOf, VaultError } from "../../../base/errors.js";
+import { cannot, errnoOf, VaultError } from "../../../base/errors.js";
 import { printable } from "../../../base/printable.js";
+import { explain } from "../../../project/advice.js";
 import { shorten } from "../../../system/path-text.js";
 import { writeAll } from "../../../system/streams.js";
 
@@ -53,7 +54,7 @@ export function warn(message: string): void {
 
 /** Prints a failure, and gives the exit code for it. */
 export function report(error: unknown): number {
-  notify(`env-vault: ${causeOf(error)}`);
+  notify(`env-vault: ${explain(error)}`);
   return error instanceof VaultError ? error.exitCode : 1;
 }
 

@@ -47,7 +47,7 @@ function offersUrls({ era, request, server }: Call): boolean {
 }
 
 function unreachable({ command }: Question, why: string): VaultError {
-  const message = `The person cannot be asked from here: ${why}. Ask them to run \`${command}\` in a terminal, then try again.`;
+  const message = `The person cannot be asked from here: ${why}. Ask them to run ${command} in a terminal, then try again.`;
   return new VaultError("FAILED", message);
 }
 

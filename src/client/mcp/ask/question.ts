@@ -14,7 +14,7 @@ export interface Question {
         /** Whether an expired value is there. */
         replaces: boolean;
       };
-  /** How the person can do the same in a terminal. */
+  /** How the person can do the same in a terminal, as a message shows it. */
   command: string;
   /** Uses the answer. After an error, the person may try again. */
   take(answer: Uint8Array): Promise<unknown>;

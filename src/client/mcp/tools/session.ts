@@ -1,5 +1,6 @@
 import { formatDuration } from "../../../base/duration.js";
 import { hasCode, VaultError } from "../../../base/errors.js";
+import { commandsOn } from "../../../project/advice.js";
 import type { PromptRequest } from "../../unlocking/credentials.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
@@ -10,7 +11,7 @@ import type { Settings } from "../settings.js";
 import { ADDS, defineTool, READS, type Tool } from "../tool.js";
 
 function leaveToPerson(why: string, command: string): VaultError {
-  return new VaultError("LOCKED", `${why}. Ask the person to run \`${command}\` in a terminal, then try again.`);
+  return new VaultError("LOCKED", `${why}. Ask the person to run ${command} in a terminal, then try again.`);
 }
 
 /**
@@ -20,8 +21,9 @@ function leaveToPerson(why: string, command: string): VaultError {
 async function unlockOrAsk({ given }: Settings, access: Access): Promise<Question | undefined> {
   const { remote, vault, status } = await access.reach();
   if (!status.locked) return undefined;
+  const spell = commandsOn(vault.file);
   if (access.wantsConfirm) {
-    throw leaveToPerson(`${vault.file} was unlocked to confirm each read`, "env-vault unlock --confirm");
+    throw leaveToPerson(`${vault.file} was unlocked to confirm each read`, spell("unlock --confirm"));
   }
   let kind: PromptRequest["kind"] | undefined;
   const prompt = (request: PromptRequest): never => {
@@ -34,12 +36,12 @@ async function unlockOrAsk({ given }: Settings, access: Access): Promise<Questio
   } catch (error) {
     const needsOtherKey = !hasSecret(given) && (hasCode(error, "DENIED") || hasCode(error, "LOCKED"));
     if (!kind && !needsOtherKey) throw error;
-    if (!kind) throw leaveToPerson(`A passphrase alone does not open ${vault.file}`, "env-vault unlock");
+    if (!kind) throw leaveToPerson(`A passphrase alone does not open ${vault.file}`, spell("unlock"));
   }
   return {
     vault: vault.file,
     wants: { kind },
-    command: "env-vault unlock",
+    command: spell("unlock"),
     take: (answer) => unlockInDaemon(remote, { ...given, passphrase: Buffer.from(answer).toString() }),
     watch: (met) => vault.on("unlock", met),
   };

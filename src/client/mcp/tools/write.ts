@@ -1,7 +1,8 @@
 import * as z from "zod";
 import { hasReason, VaultError } from "../../../base/errors.js";
+import { commandsOn } from "../../../project/advice.js";
+import { documentOf } from "../../../vault/file/load.js";
 import { CHARSETS } from "../../../vault/secrets/random.js";
-import { documentOf } from "../../transport/local-backend.js";
 import { obtainKey } from "../../unlocking/key-sources.js";
 import type { Access } from "../access.js";
 import type { Person } from "../ask/person.js";
@@ -34,7 +35,7 @@ async function questionFor(
   return {
     vault: vault.file,
     wants: { kind: "value", name, reason, replaces: old !== undefined },
-    command: `env-vault set ${name}`,
+    command: commandsOn(vault.file)(`set ${name}`),
     async take(answer) {
       await refusePassphrase(settings, vault.file, answer);
       await vault.set(name, answer, { ifRevision: old?.revision ?? null });
@@ -75,7 +76,7 @@ export function writeTools(settings: Settings, access: Access, person: Person): 
           needless: {
             name,
             outcome: "exists",
-            message: access.aim(`The person can replace it with \`env-vault set ${name}\`.`),
+            message: `The person can replace it with ${commandsOn(access.file)(`set ${name}`)}.`,
           },
         });
       },

@@ -1,0 +1,232 @@
+import type { Secret } from "../../base/secret.js";
+import type { ImportReport, SecretInfo, SlotInfo, VersionInfo } from "../../vault/info.js";
+import type { Decisions, Merged } from "../../vault/merge/terms.js";
+import { listNames } from "../../vault/secrets/names.js";
+import type { Selection } from "../../vault/secrets/read.js";
+import type { Nothing } from "./policy.js";
+import { bare, gives, method } from "./policy.js";
+
+const namesOf = ({ secrets }: { secrets: { name: string }[] }): string[] => secrets.map(({ name }) => name);
+
+/** A refused request is logged too, and may hold a private key that was pasted in place of a recipient. */
+function listHolders(who: string[]): string {
+  return listNames(who.map((text) => (/AGE-SECRET-KEY-/i.test(text) ? "(a private key)" : text.slice(0, 80))));
+}
+
+function admitted({ admit = [], passphrase }: Decisions): string {
+  return listHolders(passphrase ? [`the passphrase of ${passphrase}`, ...admit] : admit);
+}
+
+/** The methods that work on a vault's content. */
+export const FILE_METHODS = {
+  list: method({
+    params: (is) => is.only({ only: is.optional(is.patterns) }),
+    result: gives<{ secrets: SecretInfo[] }>(),
+    scope: "file",
+    needsKey: false,
+    postponesRelock: false,
+    repeatable: true,
+    slow: false,
+    confirm: "never",
+    grant: "open",
+    audit: bare,
+  }),
+  has: method({
+    params: (is) => is.only({ name: is.name }),
+    result: gives<{ has: boolean }>(),
+    scope: "file",
+    needsKey: false,
+    postponesRelock: false,
+    repeatable: true,
+    slow: false,
+    confirm: "never",
+    grant: "open",
+    audit: ({ name }) => ({ names: [name] }),
+  }),
+  history: method({
+    params: (is) => is.only({ name: is.name }),
+    result: gives<{ versions: VersionInfo[] }>(),
+    scope: "file",
+    needsKey: false,
+    postponesRelock: false,
+    repeatable: true,
+    slow: false,
+    confirm: "never",
+    grant: { covers: ({ name }) => [name] },
+    audit: ({ name }) => ({ names: [name] }),
+  }),
+  slots: method({
+    params: (is) => is.only({}),
+    result: gives<{ slots: SlotInfo[] }>(),
+    scope: "file",
+    needsKey: false,
+    postponesRelock: false,
+    repeatable: true,
+    slow: false,
+    confirm: "never",
+    grant: "refused",
+    audit: bare,
+  }),
+  get: method({
+    params: (is) => is.only({ name: is.name, version: is.optional(is.positive) }),
+    result: gives<{ value: Secret }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: true,
+    slow: false,
+    confirm: { reveals: ({ name }) => [name] },
+    grant: { covers: ({ name }) => [name] },
+    audit: ({ name, version }) => ({ names: [name], detail: version === undefined ? undefined : `version ${version}` }),
+  }),
+  getMany: method({
+    params: (is) => is.only({ only: is.optional(is.patterns) }),
+    result: gives<Selection>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: true,
+    slow: true,
+    confirm: { reveals: ({ only = ["*"] }) => only },
+    grant: { covers: ({ only = [] }) => only },
+    audit: ({ only = ["*"] }, selection) => ({ names: selection ? namesOf(selection) : only }),
+  }),
+  verify: method({
+    params: (is) => is.only({}),
+    result: gives<{ checksum: string; mac: string; secrets: number }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: true,
+    slow: true,
+    confirm: "never",
+    grant: "refused",
+    audit: bare,
+  }),
+  merge: method({
+    params: (is) =>
+      is.only({
+        base: is.optional(is.file),
+        ours: is.file,
+        theirs: is.file,
+        working: is.optional(is.file),
+        keys: is.optional(is.many(is.secret, 8)),
+        freshKey: is.secret,
+        prefer: is.optional(is.only({ ours: is.optional(is.many(is.name)), theirs: is.optional(is.many(is.name)) })),
+        admit: is.optional(is.recipients),
+        passphrase: is.optional(is.oneOf(["ours", "theirs"])),
+      }),
+    result: gives<Merged>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: true,
+    slow: false,
+    confirm: {
+      action: (params) => `merge branches${admitted(params) ? `, giving the key to ${admitted(params)},` : ""} of`,
+    },
+    grant: "refused",
+    audit: (params) => ({ detail: admitted(params) || undefined }),
+  }),
+  set: method({
+    params: (is) => is.write,
+    result: gives<{ version: number }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: "never",
+    grant: "refused",
+    audit: ({ name }) => ({ names: [name] }),
+  }),
+  setMany: method({
+    params: (is) => is.only({ secrets: is.many(is.write) }),
+    result: gives<{ versions: number[] }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: "never",
+    grant: "refused",
+    audit: (params) => ({ names: namesOf(params) }),
+  }),
+  import: method({
+    params: (is) => is.only({ secrets: is.many(is.imported), overwrite: is.flag, dryRun: is.flag }),
+    result: gives<ImportReport>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: { action: (params) => `compare its values with ${listNames(namesOf(params))} in` },
+    grant: "refused",
+    audit: (params) => ({ names: namesOf(params), detail: params.dryRun ? "dry run" : undefined }),
+  }),
+  delete: method({
+    params: (is) => is.only({ names: is.many(is.name) }),
+    result: gives<Nothing>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: "never",
+    grant: "refused",
+    audit: ({ names }) => ({ names }),
+  }),
+  // Confirmed, because a later question would name the wrong secret.
+  rename: method({
+    params: (is) => is.only({ from: is.name, to: is.name, overwrite: is.flag }),
+    result: gives<Nothing>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: { action: ({ from, to }) => `rename ${from} to ${to} in` },
+    grant: "refused",
+    audit: ({ from, to }) => ({ names: [from, to] }),
+  }),
+  rollback: method({
+    params: (is) => is.only({ name: is.name, to: is.optional(is.positive) }),
+    result: gives<{ version: number; restored: number }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: "never",
+    grant: "refused",
+    audit: ({ name }) => ({ names: [name] }),
+  }),
+  addRecipient: method({
+    params: (is) => is.only({ recipient: is.recipient, name: is.optional(is.text(1000)) }),
+    result: gives<Nothing>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: { action: ({ recipient }) => `give ${listHolders([recipient])} the key to` },
+    grant: "refused",
+    audit: ({ recipient }) => ({ detail: recipient.startsWith("age1") ? recipient.slice(0, 80) : undefined }),
+  }),
+  rotate: method({
+    params: (is) =>
+      is.only({ key: is.secret, remove: is.optional(is.recipients), passphrase: is.optional(is.passphraseLock) }),
+    result: gives<{ names: string[] }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: { action: ({ passphrase }) => `replace the master key${passphrase ? " and passphrase" : ""} of` },
+    grant: "refused",
+    audit: ({ passphrase, remove = [] }) => {
+      const facts = [passphrase && "new passphrase", remove.length > 0 && `removed ${listHolders(remove)}`];
+      return { detail: facts.filter(Boolean).join(", ") || undefined };
+    },
+  }),
+};

@@ -1,0 +1,50 @@
+import type { GenericSchema } from "valibot";
+import type { AuditEntry } from "../events.js";
+import type { Fields } from "./fields.js";
+
+/** What the audit log says of a request, beyond who made it and how it ended. */
+export type Trail = Pick<AuditEntry, "names" | "detail">;
+
+/** What there is to decide about a method. No member is optional, so no decision can be left out. */
+export interface Policy<Params, Result> {
+  /** `file` and `session` are about one vault, and work in any process. `daemon` is for the daemon alone. */
+  scope: "file" | "session" | "daemon";
+  /** Without the key, it fails as `LOCKED`. */
+  needsKey: boolean;
+  postponesRelock: boolean;
+  /** Whether a client that got no answer may simply send it again. */
+  repeatable: boolean;
+  /** Whether a large vault can keep it for longer than a client's usual patience. */
+  slow: boolean;
+  /**
+   * What a session under `--confirm` asks about. `reveals` gives the names and globs whose values the answer holds.
+   * `action` is for a request that would let its client learn a value in another way, and goes before the vault's path.
+   */
+  confirm: "never" | { reveals(params: Params): string[] } | { action(params: Params): string };
+  /** An `open` method sees only the grant's part of the vault. With `covers`, a name outside it is refused as well. */
+  grant: "refused" | "open" | { covers(params: Params): string[] };
+  /** Called before the request runs, so that a refusal has its trail too, and again with the result. */
+  audit: "refusals" | ((params: Params, result?: Result) => Trail);
+}
+
+/** Ties a method's policy to its parameters and its result, and keeps the exact type of what was decided. */
+export function method<Params, Result, Scope extends Policy<Params, Result>["scope"], NeedsKey extends boolean>(
+  description: {
+    params(fields: Fields): GenericSchema<unknown, Params>;
+    result: Result | undefined;
+    scope: Scope;
+    needsKey: NeedsKey;
+  } & Policy<NoInfer<Params>, NoInfer<Result>>,
+): typeof description {
+  return description;
+}
+
+/** Names the type of a method's result. */
+export function gives<Result>(): Result | undefined {
+  return undefined;
+}
+
+/** A line in the audit log with nothing to add. */
+export const bare = (): Trail => ({});
+
+export type Nothing = Record<string, never>;
