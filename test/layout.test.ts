@@ -31,7 +31,7 @@ test("the architecture page lists every folder", () => {
 });
 
 test("the linter lets each layer import those below it, and none above", () => {
-  const shared = ["base", "system", "vault", "protocol", "session", "project"];
+  const shared = ["base", "system", "vault", "protocol", "project", "session"];
   const client = ["settings", "transport", "unlocking", "api", "git", "cli"].map((name) => `client/${name}`);
   const upward = [
     ["daemon", "client/transport"],

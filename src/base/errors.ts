@@ -18,6 +18,7 @@ export type ErrorCode = keyof typeof EXIT_CODES;
 /** Narrows an {@link ErrorCode} where a caller may want to react. Later releases may add reasons. */
 export type ErrorReason =
   | "expired"
+  | "broken-reference"
   | "exists"
   | "changed"
   | "conflict-markers"

@@ -13,6 +13,7 @@ const WORDS = {
   history: (spell, name) => `Run ${spell(`history ${name}`)} to see those that are kept.`,
   "list-recipients": (spell) => `Run ${spell("recipients list")}.`,
   "ask-for-access": (spell) => `Ask someone who can open it to run ${spell("recipients add")}.`,
+  extend: (spell) => `To choose another base, or none, use ${spell("extend")}.`,
   repair: (spell) => `Run ${spell("repair")}.`,
   "repair-again": (spell) => `Run ${spell("repair")} again.`,
   restore: (spell) => `Run ${spell("repair")}, or restore it from git.`,

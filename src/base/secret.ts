@@ -23,6 +23,17 @@ export class Secret {
     return secret;
   }
 
+  /** A copy of `pieces`, one after another. */
+  static join(pieces: readonly Uint8Array[]): Secret {
+    const secret = Secret.allocate(pieces.reduce((sum, piece) => sum + piece.length, 0));
+    let at = 0;
+    for (const piece of pieces) {
+      secret.bytes.set(piece, at);
+      at += piece.length;
+    }
+    return secret;
+  }
+
   get bytes(): Uint8Array {
     return this.#bytes;
   }

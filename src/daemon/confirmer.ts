@@ -38,6 +38,11 @@ export class Confirmer {
     this.#askpass = askpass;
   }
 
+  /** Whether `other` asks the same person in the same way, so that one question can serve both. */
+  isLike(other: Confirmer): boolean {
+    return JSON.stringify(this.#askpass) === JSON.stringify(other.#askpass);
+  }
+
   /** `action` ends the sentence "Allow this program to ...". */
   async ask(connection: Connection, action: string): Promise<boolean> {
     if (connection.closed) return false;

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { knownStackOf } from "../project/stack.js";
 import type { Protections, VaultEvent } from "../protocol/events.js";
 import { Sessions } from "../session/sessions.js";
 import { copiesFolder } from "../system/folders.js";
@@ -76,7 +77,7 @@ export class Daemon implements Services {
   }
 
   #announce(event: VaultEvent): void {
-    this.connections.announce(event);
+    this.connections.announce(event, (vault) => knownStackOf(vault));
     if (event.event !== "lock") return;
     const { vault, reason } = event;
     this.log.info({ vault, reason }, "locked");

@@ -2,15 +2,19 @@ import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { basename } from "node:path";
 import { VaultError } from "../base/errors.js";
+import { BASE_ENVIRONMENT, environmentFile, PROJECT_VAULT } from "../project/locate.js";
 import type { GrantInfo } from "../protocol/events.js";
 import { RelockClock } from "../session/clock.js";
+import type { View } from "../session/subject.js";
 import type { PipeTokens } from "../system/pipe-tokens.js";
 import { addressIn, runFolder } from "../system/socket-address.js";
-import type { Document, Entry, Listing } from "../vault/file/document.js";
 import { selector } from "../vault/secrets/names.js";
 import { listen, type StopListening } from "./connections/listener.js";
 
 const MAX_GRANTS = 64;
+
+/** What a grant is made with. */
+export type GrantTerms = Pick<Grant, "vault" | "only" | "drawsOn" | "local"> & { ttlMs: number | null };
 
 /** Read-only access to some names of one vault, through a socket of its own. */
 export class Grant {
@@ -23,35 +27,44 @@ export class Grant {
   readonly covers: (name: string) => boolean;
   readonly clock: RelockClock;
   ended = false;
-  readonly #narrowed = new WeakMap<Document, Document>();
+  /** What its references drew on when it was made. One that comes to draw on more is refused. */
+  readonly drawsOn: string[];
+  /** Whether it serves local layers. */
+  readonly local: boolean;
 
-  constructor(vault: string, only: string[], ttlMs: number | null, expire: () => void) {
+  constructor({ vault, only, drawsOn, local, ttlMs }: GrantTerms, expire: () => void) {
     this.vault = vault;
     this.only = only;
+    this.drawsOn = drawsOn;
+    this.local = local;
     this.covers = selector(only);
     this.clock = new RelockClock({ timeoutMs: null, maxLifetimeMs: ttlMs }, expire);
   }
 
   get info(): GrantInfo {
-    return { id: this.id, socket: this.socket, vault: this.vault, only: this.only, timeLeftMs: this.clock.timeLeft() };
+    return {
+      id: this.id,
+      socket: this.socket,
+      vault: this.vault,
+      only: this.only,
+      drawsOn: this.drawsOn.length > 0 ? this.drawsOn : undefined,
+      timeLeftMs: this.clock.timeLeft(),
+    };
   }
 
   /** Whether a client that names `vault` means this one. Far away, it knows at most the file's name. */
   isFor(vault: unknown): boolean {
-    return vault === undefined || vault === this.vault || vault === basename(this.vault);
+    const file = basename(this.vault);
+    const byDefault = file === PROJECT_VAULT && vault === environmentFile(BASE_ENVIRONMENT);
+    return vault === undefined || vault === this.vault || vault === file || byDefault;
   }
 
-  /** The vault with only the current values of the covered names, so that not even a suggestion can name another. */
-  view<V extends Listing>(vault: V): V {
-    let document = this.#narrowed.get(vault.document);
-    if (!document) {
-      const covered = vault.document.entries.filter(({ name }) => this.covers(name));
-      const entries = covered.map((entry): Entry => ({ ...entry, versions: [entry.versions[0]] }));
-      document = { ...vault.document, slots: [], entries };
-      this.#narrowed.set(vault.document, document);
-    }
-    return { ...vault, label: this.label, document };
-  }
+  /** The vault as the grant's clients see it, so that not even a suggestion can name what it does not cover. */
+  readonly view: View = (stack) => ({
+    layers: stack.layers,
+    label: this.label,
+    limits: { serves: this.covers, mayDraw: (name) => this.covers(name) || this.drawsOn.includes(name) },
+  });
 }
 
 /** What grants need from the rest of the daemon. */
@@ -74,11 +87,11 @@ export class Grants {
     return [...this.#live.keys()];
   }
 
-  async create(vault: string, only: string[], ttlMs: number | null): Promise<Grant> {
+  async create(terms: GrantTerms): Promise<Grant> {
     if (this.#live.size >= MAX_GRANTS) {
       throw new VaultError("INVALID", `There are ${MAX_GRANTS} grants, which is the limit. Revoke one first.`);
     }
-    const grant: Grant = new Grant(vault, only, ttlMs, () => this.end(grant, "expired"));
+    const grant: Grant = new Grant(terms, () => this.end(grant, "expired"));
     this.#live.set(grant, undefined);
     try {
       const stop = await listen(grant.socket, {

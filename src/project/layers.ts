@@ -1,11 +1,22 @@
-import type { Caller } from "../protocol/methods.js";
-import type { ExpiredSecret } from "../vault/info.js";
+import { Secret, wipeAll } from "../base/secret.js";
+import type { Selection } from "../protocol/methods/selection.js";
+import type { Caller, Params } from "../protocol/methods.js";
+import type { ExpiredSecret, SecretInfo } from "../vault/info.js";
 import { expiredError, missingError } from "../vault/secrets/absent.js";
+import { isGlob } from "../vault/secrets/names.js";
+import { namesIn } from "../vault/secrets/template.js";
+import { localLayerOf } from "./local-layer.js";
+import type { Stored } from "./references.js";
+import { Resolver } from "./references.js";
 
 /** What names and globs select from one vault or from layers of them. */
 export interface Selected {
   /** Sorted by name. */
   values: Map<string, Uint8Array>;
+  /** Those of them that are not secret. */
+  settings: Set<string>;
+  /** If they were asked for, the secrets that references drew on. */
+  parts: Map<string, Uint8Array>;
   expired: ExpiredSecret[];
   /** Plain names that no layer has. */
   missing: string[];
@@ -16,37 +27,137 @@ export interface Selected {
   top: string;
 }
 
-/** Reads each layer in turn; the later wins. An expired secret wins too: falling back to a base value would hide it. */
-export async function selectLayers(layers: readonly Caller[], only?: readonly string[]): Promise<Selected> {
-  let values = new Map<string, Uint8Array>();
-  const expired = new Map<string, ExpiredSecret>();
-  const suggestions = new Map<string | undefined, string>();
-  let missing = [...new Set(only)];
-  for (const layer of layers) {
-    const reply = await layer.call("getMany", { only: only && [...only] });
-    for (const { name, value } of reply.secrets) {
-      values.get(name)?.fill(0);
-      values.set(name, value.bytes);
-      expired.delete(name);
+/** `parts` also gives what references drew on, and `unresolved` their templates in place of their values. */
+export type Manner = Pick<Params<"getMany">, "parts" | "unresolved">;
+
+type Reply = Pick<Selection, "secrets" | "expired" | "missing" | "suggestion" | "parts">;
+type Item = Selection["secrets"][number] | Selection["expired"][number];
+
+/** One read of each vault, as stored. A base that several of them extend counts once, below the first. */
+async function readStored(
+  vaults: readonly Caller[],
+  only?: readonly string[],
+): Promise<{ items: Map<string, Item>; replies: Selection[] }> {
+  const items = new Map<string, Item>();
+  const replies: Selection[] = [];
+  for (const vault of vaults) {
+    const reply = await vault.call("getMany", { only: only && [...only], unresolved: true });
+    const below = new Set(replies.flatMap(({ layers = [] }) => layers));
+    for (const item of [...reply.secrets, ...reply.expired]) {
+      const isRepeat = isRepeated(item.layer, vault.file, below);
+      wipeAll(isRepeat ? item : items.get(item.name));
+      if (!isRepeat) items.set(item.name, item);
     }
-    for (const secret of reply.expired) {
-      values.get(secret.name)?.fill(0);
-      values.delete(secret.name);
-      expired.set(secret.name, secret);
-    }
-    const lacking = new Set(reply.missing);
-    missing = missing.filter((name) => lacking.has(name));
-    if (reply.suggestion) suggestions.set(reply.missing[0], reply.suggestion);
+    replies.push(reply);
   }
-  if (layers.length > 1) values = new Map([...values].sort(([a], [b]) => (a < b ? -1 : 1)));
-  const label = layers.map((layer) => layer.file).join(" or ");
-  const top = layers.at(-1)?.file ?? "";
-  return { values, expired: [...expired.values()], missing, suggestion: suggestions.get(missing[0]), label, top };
+  return { items, replies };
+}
+
+function isRepeated(layer: string | undefined, chosen: string, below: ReadonlySet<string>): boolean {
+  return layer !== undefined && below.has(layer) && layer !== chosen && layer !== localLayerOf(chosen);
+}
+
+function storedIn(item: Item): Stored {
+  if ("value" in item)
+    return { open: () => item.value, isReference: item.reference !== undefined, isSetting: item.secret === false };
+  return { open: () => Secret.allocate(0), isReference: false, isSetting: false, expired: item.expires };
+}
+
+/** Vaults that were chosen side by side may have their keys in different processes, so their references resolve here. */
+async function readSeveral(
+  vaults: readonly Caller[],
+  label: string,
+  only: readonly string[] | undefined,
+  { unresolved }: Manner,
+): Promise<Reply> {
+  const { items, replies } = await readStored(vaults, only);
+  const selected = [...items.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const missing = [...new Set(only)].filter((name) => !isGlob(name) && !items.has(name));
+  const asked = new Set(items.keys());
+  for (let fresh = selected; only && !unresolved && fresh.length > 0; ) {
+    const names = new Set(fresh.flatMap((item) => ("value" in item ? namesIn(item.reference) : [])));
+    const wanted = [...names].filter((name) => !asked.has(name) && asked.add(name));
+    fresh = wanted.length > 0 ? [...(await readStored(vaults, wanted)).items.values()] : [];
+    for (const item of fresh) items.set(item.name, item);
+  }
+  const resolver = new Resolver((name) => {
+    const item = items.get(name);
+    return item && storedIn(item);
+  }, label);
+  const secrets = selected.flatMap((item) => {
+    if (!("value" in item)) return [];
+    if (unresolved) return item;
+    const { value, isSetting } = resolver.resolve(item.name, storedIn(item));
+    return { name: item.name, value, secret: isSetting ? (false as const) : undefined };
+  });
+  return {
+    secrets,
+    expired: selected.flatMap((item) => ("value" in item ? [] : { name: item.name, expires: item.expires })),
+    missing,
+    suggestion: replies.findLast((reply) => reply.suggestion && reply.missing[0] === missing[0])?.suggestion,
+    parts: [...resolver.drawnOn].map(([name, value]) => ({ name, value })),
+  };
+}
+
+/** Reads the chosen vaults; the later wins. An expired secret wins too: falling back to a base value would hide it. */
+export async function selectLayers(
+  vaults: readonly Caller[],
+  only?: readonly string[],
+  manner: Manner = {},
+): Promise<Selected> {
+  const label = vaults.map((vault) => vault.file).join(" or ");
+  const [first] = vaults;
+  const {
+    secrets,
+    parts = [],
+    expired,
+    missing,
+    suggestion,
+  } = first && vaults.length === 1
+    ? await first.call("getMany", { only: only && [...only], parts: manner.parts, unresolved: manner.unresolved })
+    : await readSeveral(vaults, label, only, manner);
+  const byName = (list: typeof parts): Map<string, Uint8Array> =>
+    new Map(list.map(({ name, value }) => [name, value.bytes]));
+  const settings = new Set(secrets.flatMap(({ name, secret }) => (secret === false ? name : [])));
+  const top = vaults.at(-1)?.file ?? "";
+  return { values: byName(secrets), settings, parts: byName(parts), expired, missing, suggestion, label, top };
+}
+
+/** What has to be masked in the output of a command that is given `values`. */
+export function toMask({
+  values,
+  settings,
+  parts,
+}: Pick<Selected, "values" | "settings" | "parts">): Map<string, Uint8Array> {
+  return new Map([...parts, ...values].filter(([name]) => !settings.has(name)));
+}
+
+/** What the chosen vaults list together, in order. Where there are several, each secret names its layer. */
+export async function listLayers(vaults: readonly Caller[]): Promise<SecretInfo[]> {
+  const infos = new Map<string, SecretInfo>();
+  const below = new Set<string>();
+  for (const vault of vaults) {
+    const { secrets } = await vault.call("list", {});
+    if (vaults.length === 1) return secrets;
+    for (const info of secrets.filter(({ layer }) => !isRepeated(layer, vault.file, below))) {
+      const { layer = vault.file, hides = [] } = info;
+      const earlier = infos.get(info.name);
+      const hidden = new Set([...(earlier?.hides ?? []), earlier?.layer ?? layer, ...hides]);
+      hidden.delete(layer);
+      infos.set(info.name, { ...info, layer, hides: hidden.size > 0 ? [...hidden] : undefined });
+    }
+    for (const { layer = vault.file, hides = [] } of secrets) for (const path of [layer, ...hides]) below.add(path);
+  }
+  return [...infos.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
 /** Like {@link selectLayers}, but a plain name that is missing or has expired is an error. */
-export async function selectStrictly(layers: readonly Caller[], only?: readonly string[]): Promise<Selected> {
-  const selected = await selectLayers(layers, only);
+export async function selectStrictly(
+  layers: readonly Caller[],
+  only?: readonly string[],
+  manner: Manner = {},
+): Promise<Selected> {
+  const selected = await selectLayers(layers, only, manner);
   if (selected.missing.length > 0) throw missingError(selected.label, selected.missing, selected.suggestion);
   const named = selected.expired.filter(({ name }) => only?.includes(name));
   if (named.length > 0) throw expiredError(named);

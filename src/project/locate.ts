@@ -8,21 +8,25 @@ import { likelyVaultPath } from "../vault/file/path.js";
 export interface VaultChoice {
   /** The vault file's path. */
   file?: string;
-  /** The nearest `.env.NAME.vault`, searching upward. */
+  /** The nearest `.env.NAME.vault`, searching upward. Where there is none, `default` is the nearest `.env.vault`. */
   env?: string;
   /** The personal vault. */
   global?: boolean;
   /** Where relative paths and searches start. By default, the working directory. */
   cwd?: string;
+  /** False leaves out local layers. */
+  local?: boolean;
 }
 
-const PROJECT_VAULT = ".env.vault";
+export const PROJECT_VAULT = ".env.vault";
+/** What `--env` calls it. */
+export const BASE_ENVIRONMENT = "default";
 
 export function personalVaultPath(): string {
   return join(dataFolder(), "personal.vault");
 }
 
-function environmentFile(env: string): string {
+export function environmentFile(env: string): string {
   if (/^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$/.test(env)) return `.env.${env}.vault`;
   throw new VaultError(
     "INVALID",
@@ -87,12 +91,37 @@ export function isExplicit({ file, env, global }: VaultChoice): boolean {
   return file !== undefined || env !== undefined || global === true;
 }
 
+/** The environments in text such as `base,production`. */
+export function splitEnvironments(names: string | readonly string[]): string[] {
+  return [names].flat().flatMap((list) => list.split(",").map((env) => (list.includes(",") ? env.trim() : env)));
+}
+
+/** Whether the search found no vault, though this is a git repository, where the personal one is seldom meant. */
+export function fallsBackInRepository(choice: VaultChoice, path: string): boolean {
+  if (basename(path) !== "personal.vault" || withDefaults(choice).some(isExplicit)) return false;
+  return (
+    nearestVault(undefined, choice.cwd) === undefined &&
+    [...upward(choice.cwd ?? process.cwd())].some((folder) => existsSync(join(folder, ".git")))
+  );
+}
+
+/** The vault that `--extends` names for the one at `path`: an environment, a vault file, or a folder that has one. */
+export function locateBase(base: string, path: string, cwd = process.cwd()): string {
+  if (/[\\/]|^\.\.?$|\.vault$/.test(base)) {
+    const named = resolve(cwd, base);
+    return statSync(named, { throwIfNoEntry: false })?.isDirectory() ? join(named, PROJECT_VAULT) : named;
+  }
+  // A package's production extends the production above it.
+  const isOwnName = basename(path) === (base === BASE_ENVIRONMENT ? PROJECT_VAULT : environmentFile(base));
+  return locateVault({ env: base, cwd: isOwnName ? dirname(dirname(path)) : dirname(path) });
+}
+
 /** `choice`, or the layers that the environment's variables choose where it says nothing. */
 export function withDefaults(choice: VaultChoice): VaultChoice[] {
   if (isExplicit(choice)) return [choice];
   const { ENV_VAULT_FILE: file, ENV_VAULT_ENV: names } = process.env;
   if (file || !names) return [{ ...choice, file: file || undefined }];
-  return names.split(",").map((env) => ({ ...choice, env: env.trim() }));
+  return splitEnvironments(names.trim()).map((env) => ({ ...choice, env }));
 }
 
 function topLayer(choice: VaultChoice): VaultChoice & { cwd: string } {
@@ -107,13 +136,13 @@ export function locateVault(choice: VaultChoice): string {
   const { file, env, global, cwd } = topLayer(choice);
   if (file !== undefined) return resolve(cwd, file);
   if (env === undefined) return (global ? undefined : nearestVault(undefined, cwd)) ?? personalVaultPath();
-  const found = nearestVault(env, cwd);
+  const found = nearestVault(env, cwd) ?? (env === BASE_ENVIRONMENT ? nearestVault(undefined, cwd) : undefined);
   if (found) return found;
   const others = listEnvironments(cwd);
   const known = others.length > 0 ? `These exist: ${others.join(", ")}` : "None exists here or above";
   throw new VaultError(
     "NO_VAULT",
-    `There is no environment called ${env}. ${known}. \`env-vault init -e ${env}\` makes it.`,
+    `There is no environment called ${env}. ${known}. \`env-vault init${env === BASE_ENVIRONMENT ? "" : ` -e ${env}`}\` makes it.`,
   );
 }
 

@@ -24,6 +24,8 @@ export interface VaultState {
 /** One vault's state, and that of the other unlocked vaults. */
 export interface VaultStatus extends VaultState {
   others: VaultState[];
+  /** Where it has layers that unlock by themselves, the state of each, lowest first. It is among them. */
+  layers?: VaultState[];
 }
 
 /** A socket that serves some of a vault's secrets, read-only. */
@@ -33,6 +35,8 @@ export interface GrantInfo {
   vault: string;
   /** The names and globs that it serves. */
   only: string[];
+  /** The other names that their references draw on, where there are any. */
+  drawsOn?: string[];
   /** Milliseconds until it ends; null if it lasts until the vault locks. */
   timeLeftMs: number | null;
 }
@@ -70,4 +74,9 @@ export interface DaemonInfo {
   started: string;
   unlocked: VaultState[];
   protections: Protections;
+}
+
+/** Whether a read would find the vault, or one of its layers, locked. */
+export function isAnyLocked({ locked, layers = [] }: VaultStatus): boolean {
+  return locked || layers.some((layer) => layer.locked);
 }

@@ -1,9 +1,9 @@
 import type { InferOutput } from "valibot";
 import { CONTROL_METHODS } from "./methods/control.js";
 import { FILE_METHODS } from "./methods/file.js";
-import type { Policy } from "./methods/policy.js";
+import type { Policy, Reading } from "./methods/policy.js";
 
-/** Every method, described once. Any request may also carry `vault`. */
+/** Every method, described once. Any request may also carry `vault` and `local`. */
 export const METHODS = { ...CONTROL_METHODS, ...FILE_METHODS };
 
 type Table = typeof METHODS;
@@ -39,4 +39,10 @@ export function isOperation(name: string): name is Operation {
 
 export function policyOf<M extends Method>(method: M): Policy<Params<M>, Result<M>> {
   return METHODS[method] as unknown as Policy<Params<M>, Result<M>>;
+}
+
+/** What a request reads, if its answer holds values. */
+export function readingOf<M extends Method>(method: M, params: Params<M>): Reading | undefined {
+  const { confirm } = policyOf(method);
+  return confirm !== "never" && "reveals" in confirm ? confirm.reveals(params) : undefined;
 }

@@ -1,47 +1,79 @@
+import { hasCode, hasReason, VaultError } from "../base/errors.js";
+import { localLayerOf, ownerOf } from "../project/local-layer.js";
+import { recordedBase } from "../project/stack.js";
+import type { Stack } from "../project/stack-reading.js";
+import { findIn, getIn, getManyIn, listIn, requireIn } from "../project/stack-reading.js";
+import type { Written } from "../protocol/methods/policy.js";
 import type { MethodsWhere, Operation, Params, Result } from "../protocol/methods.js";
 import { policyOf } from "../protocol/methods.js";
-import type { Change, Listing, Opened } from "../vault/file/document.js";
+import { versionOf } from "../vault/file/canonical.js";
+import type { Change, Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
-import { documentOf } from "../vault/file/load.js";
+import { createLocalLayer } from "../vault/keys/local-layer.js";
 import { rotate } from "../vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../vault/keys/slots.js";
 import { merge } from "../vault/merge/merge.js";
-import * as read from "../vault/secrets/read.js";
+import { isExpired } from "../vault/secrets/entries.js";
+import { versionInfo } from "../vault/secrets/read.js";
 import { verify } from "../vault/secrets/verify.js";
 import * as write from "../vault/secrets/write.js";
 import type { Session } from "./session.js";
 import type { Sessions } from "./sessions.js";
+import type { Subject, View } from "./subject.js";
+import { loadStack, notItsOwn, ownEntry, pastEntry } from "./subject.js";
 
-/** Narrows what a request can see of a vault. */
-export type View = <V extends Listing>(vault: V) => V;
+/** What an operation that needs no key works with. */
+interface WithoutKey {
+  own(): Listing;
+  stack(): Stack<Listing>;
+}
 
 /** What an operation that needs the key works with. */
 interface WithKey {
   session: Session;
   /** The vault as it is on disk now. Use it within this tick. */
   current(): Opened;
+  /** The same, with its layers. */
+  stack(): Stack<Opened>;
   /** Applies a change to the latest state of the file, and gives what `answer` makes of its result. */
-  update<From, To>(
+  update<From, To extends object>(
     change: (vault: Opened) => Change<From> | Promise<Change<From>>,
     answer: (result: From) => To,
-  ): Promise<To>;
+  ): Promise<Written<To>>;
 }
 
 type Handler<M extends Operation> = (
-  vault: M extends MethodsWhere<{ needsKey: true }> ? WithKey : Listing,
+  vault: M extends MethodsWhere<{ needsKey: true }> ? WithKey : WithoutKey,
   params: Params<M>,
 ) => Result<M> | Promise<Result<M>>;
 
 const nothing = (): Record<string, never> => ({});
 const same = <T>(result: T): T => result;
 
+function extend({ label, document }: Opened, base: string | null): Change<void> {
+  const recorded = base === null ? undefined : recordedBase(label, base);
+  const changed = { ...document, options: { ...document.options, extends: recorded } };
+  return { result: undefined, document: recorded === document.options?.extends ? undefined : changed };
+}
+
 const HANDLERS: { [M in Operation]: Handler<M> } = {
-  list: (vault, { only }) => ({ secrets: read.list(vault, only) }),
-  has: (vault, { name }) => ({ has: read.has(vault, name) }),
-  history: (vault, { name }) => ({ versions: read.history(vault, name) }),
-  slots: (vault) => ({ slots: vault.document.slots.map(slotInfo) }),
-  get: ({ current }, { name, version }) => ({ value: read.get(current(), name, version) }),
-  getMany: ({ current }, { only }) => read.getMany(current(), only),
+  list: ({ stack }, { only }) => ({ secrets: listIn(stack(), only) }),
+  has: ({ stack }, { name }) => {
+    const found = findIn(stack(), name);
+    return { has: found !== undefined && !isExpired(found.entry.versions[0]) };
+  },
+  history: (vault, { name }) => {
+    const stack = vault.stack();
+    const versions = ownEntry(stack, name).entry.versions.map(versionInfo);
+    return { versions: stack.limits ? versions.map(({ reference: _, ...info }) => info) : versions };
+  },
+  slots: ({ own }) => ({ slots: own().document.slots.map(slotInfo) }),
+  get: (vault, { name, version, unresolved }) => {
+    const stack = vault.stack();
+    const found = version === undefined ? requireIn(stack, name) : pastEntry(stack, name, version);
+    return { value: getIn(stack, found, unresolved) };
+  },
+  getMany: ({ stack }, params) => getManyIn(stack(), params),
   verify: ({ current }) => verify(current()),
   // It takes the keys with no look at the file, which git may have left with conflict markers or an older key.
   merge: ({ session: { store, path, wrap } }, params) =>
@@ -62,7 +94,28 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
       ? session.store.exclusive(async () => write.importSecrets(current(), secrets, options).result)
       : update((vault) => write.importSecrets(vault, secrets, options), same),
   delete: ({ update }, { names }) => update((vault) => write.remove(vault, names), nothing),
-  rename: ({ update }, { from, to, overwrite }) => update((vault) => write.rename(vault, from, to, overwrite), nothing),
+  rename: ({ update }, { from, to, overwrite }) =>
+    update(
+      (vault) => write.rename(vault, from, to, overwrite),
+      (references) => (references.length > 0 ? { references } : {}),
+    ),
+  retarget: ({ update }, { from, to }) =>
+    update(
+      (vault) => write.retargetAll(vault, from, to),
+      (references) => ({ references }),
+    ),
+  extend: ({ update }, { base }) => update((vault) => extend(vault, base), nothing),
+  createLocal: ({ session: { store, path, wrap } }) =>
+    store.exclusive(async () => {
+      if (ownerOf(path) !== undefined) throw new VaultError("INVALID", `${path} is a local layer already.`);
+      try {
+        await createLocalLayer(store.current(), localLayerOf(path), wrap);
+        return { created: true };
+      } catch (error) {
+        if (hasReason(error, "exists")) return { created: false };
+        throw error;
+      }
+    }),
   rollback: ({ update }, { name, to }) => update((vault) => write.rollback(vault, name, to), same),
   addRecipient: ({ session, update }, added) => update((vault) => addRecipient(vault, added, session.wrap), nothing),
   rotate: ({ session, update }, rotation) =>
@@ -72,30 +125,46 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
     ),
 };
 
-function withKey(session: Session, view: View): WithKey {
+function withKey(sessions: Sessions, subject: Subject, method: Operation, view: View): WithKey {
+  const session = sessions.use(subject.path, method);
   return {
     session,
-    current: () => view(session.store.current()),
-    update: (change, answer) => session.store.update(change).then(answer),
+    current: () => session.store.current(),
+    stack: () => view(loadStack(subject, ({ path }) => sessions.opened(path, method))),
+    async update(change, answer) {
+      let [before, after]: (Document | undefined)[] = [];
+      try {
+        const result = await session.store.update(async (vault) => {
+          const attempt = await change(vault);
+          [before, after] = [vault.document, attempt.document];
+          return attempt;
+        });
+        const upgraded = before && after && versionOf(after) === 2 && versionOf(before) === 1;
+        return upgraded ? { ...answer(result), upgraded } : answer(result);
+      } catch (error) {
+        const name = hasCode(error, "NOT_FOUND") && !error.reason ? error.names[0] : undefined;
+        throw (name !== undefined && notItsOwn(withoutKey(sessions, subject, view).stack(), name)) || error;
+      }
+    },
   };
 }
 
-function listing(sessions: Sessions, source: Source): Listing {
-  const session = sessions.find(source.path)?.session;
-  return session?.poll() ? session.store.current() : { label: source.path, document: documentOf(source) };
+function withoutKey(sessions: Sessions, subject: Subject, view: View): WithoutKey {
+  const load = (source: Source): Listing => sessions.listing(source);
+  return { own: () => load(subject), stack: () => view(loadStack(subject, load)) };
 }
 
 /** Runs one operation. Listings and reads of the file finish within the call, so that no lock can come between. */
 export function perform<M extends Operation>(
   sessions: Sessions,
-  source: Source,
+  subject: Subject,
   method: M,
   params: Params<M>,
   view: View = same,
 ): Result<M> | Promise<Result<M>> {
   const vault = policyOf(method).needsKey
-    ? withKey(sessions.use(source.path, method), view)
-    : view(listing(sessions, source));
+    ? withKey(sessions, subject, method, view)
+    : withoutKey(sessions, subject, view);
   // The table's type ties this to `needsKey`, which narrowing cannot follow.
   return HANDLERS[method](vault as never, params);
 }

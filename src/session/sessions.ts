@@ -1,10 +1,15 @@
 import type { Secret } from "../base/secret.js";
-import type { VaultEvent, VaultState } from "../protocol/events.js";
+import { localLayerOf, ownerOf } from "../project/local-layer.js";
+import { knownStackOf } from "../project/stack.js";
+import type { VaultEvent, VaultState, VaultStatus } from "../protocol/events.js";
 import type { Method } from "../protocol/methods.js";
 import { policyOf } from "../protocol/methods.js";
+import type { Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
+import { documentOf, readDocument, readExtends } from "../vault/file/load.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 import type { LockReason } from "../vault/info.js";
+import { localLayerKey } from "../vault/keys/local-layer.js";
 import { lockedError } from "../vault/keys/locked.js";
 import { changedNames } from "../vault/secrets/entries.js";
 import type { Lifetime } from "./clock.js";
@@ -20,6 +25,8 @@ export interface Guard {
 export interface Unlocked<G extends Guard = Guard> {
   session: Session;
   confirmer: G | undefined;
+  /** For a local layer that was opened through its owner, whose clock and terms it shares: the owner's path. */
+  owner?: string;
 }
 
 /** What differs between the daemon and an application's own process. */
@@ -54,7 +61,35 @@ export class Sessions<G extends Guard = Guard> {
 
   find(path: string): Unlocked<G> | undefined {
     const unlocked = this.#open.get(path);
-    return unlocked?.session.isOpen() ? unlocked : undefined;
+    if (!unlocked) return this.#openThroughOwner(path);
+    // The owner's lock, if it is due, ends this session too.
+    if (unlocked.owner) this.find(unlocked.owner);
+    return unlocked.session.isOpen() ? unlocked : undefined;
+  }
+
+  /** The vault as its session has it, after a look at the file. A local layer may have been made anew meanwhile. */
+  #polled(path: string): Unlocked<G> | undefined {
+    const unlocked = this.find(path);
+    return !unlocked || unlocked.session.poll() ? unlocked : this.find(path);
+  }
+
+  /** A vault as it reads without the key. */
+  listing(source: Source): Listing {
+    return this.#polled(source.path)?.session.store.current() ?? { label: source.path, document: documentOf(source) };
+  }
+
+  /** A vault as it is on disk now. Use it within this tick. With `method`, that counts as a use. */
+  opened(path: string, method?: Method): Opened {
+    if (this.#open.get(path)?.owner) this.#polled(path);
+    return (method ? this.use(path, method) : this.require(path).session).store.current();
+  }
+
+  /** The paths of a vault's layers, as far as they can be told. */
+  layersOf(path: string, local = true): string[] {
+    return knownStackOf(path, local, (layer) => {
+      const session = this.#polled(layer)?.session;
+      return session ? session.store.lastSeen.document.options?.extends : readExtends(layer);
+    });
   }
 
   /** Like {@link Sessions.find}, for a request that needs the key. */
@@ -66,14 +101,15 @@ export class Sessions<G extends Guard = Guard> {
 
   /** The session for a request that needs the key, with its idle time restarted if the method says so. */
   use(path: string, method: Method): Session {
-    const { session } = this.require(path);
-    if (policyOf(method).postponesRelock) session.clock.touch();
+    const { session, owner } = this.require(path);
+    if (policyOf(method).postponesRelock) (owner ? this.require(owner).session : session).clock.touch();
     return session;
   }
 
   state(vault: string): VaultState {
-    const unlocked = this.#open.get(vault);
-    if (!unlocked?.session.poll()) {
+    const unlocked = this.#polled(vault);
+    if (unlocked?.owner) return { ...this.state(unlocked.owner), vault };
+    if (!unlocked) {
       return {
         vault,
         locked: true,
@@ -88,9 +124,22 @@ export class Sessions<G extends Guard = Guard> {
     return { vault, locked: false, timeLeftMs: clock.timeLeft(), timeoutMs: clock.lifetime.timeoutMs, confirm };
   }
 
+  /** The state of a vault, with that of each layer which does not simply follow its owner. */
+  status(path: string, local = true): Omit<VaultStatus, "others"> {
+    const followsOwner = (layer: string): boolean => {
+      const [owner, unlocked] = [ownerOf(layer), this.#polled(layer)];
+      return owner !== undefined && (unlocked ? unlocked.owner !== undefined : !this.find(owner));
+    };
+    const state = this.state(path);
+    const layers = this.layersOf(path, local).filter((layer) => !followsOwner(layer));
+    return layers.join() === path ? state : { ...state, layers: layers.map((layer) => this.state(layer)) };
+  }
+
   /** The unlocked vaults, after a look at each one's file. */
   states(): VaultState[] {
-    return [...this.#open.keys()].map((path) => this.state(path)).filter((state) => !state.locked);
+    return [...this.#open.keys()]
+      .map((path) => this.state(path))
+      .filter(({ vault, locked }) => !locked && !this.#open.get(vault)?.owner);
   }
 
   /** Notices changes from outside without waiting for a request, for as long as anyone is listening. */
@@ -105,9 +154,19 @@ export class Sessions<G extends Guard = Guard> {
 
   /** Starts a session. A vault that is unlocked already takes on the new terms, and keeps its grants. */
   unlock(source: Source, key: Secret, lifetime: Lifetime, confirmer?: G): VaultState {
+    this.#open.get(source.path)?.session.poll();
+    const previous = this.#open.get(source.path);
+    this.#start(source, key, lifetime, { confirmer });
+    previous?.confirmer?.end();
+    void previous?.session.lock("manual");
+    this.#lockLocalLayer(source.path, "manual");
+    if (!previous) this.#host.announce({ event: "unlock", vault: source.path });
+    return this.state(source.path);
+  }
+
+  #start(source: Source, key: Secret, lifetime: Lifetime, terms: Omit<Unlocked<G>, "session">): void {
     const { path } = source;
     const { copies, copyOnRead, wrap, announce } = this.#host;
-    this.#open.get(path)?.session.poll();
     const session: Session = new Session(source, key, lifetime, {
       copies,
       copyOnRead,
@@ -118,18 +177,36 @@ export class Sessions<G extends Guard = Guard> {
       },
       locked: (reason, wiped) => this.#ended(session, reason, wiped),
     });
-    const previous = this.#open.get(path);
-    this.#open.set(path, { session, confirmer });
+    this.#open.set(path, { session, ...terms });
     this.#reasons.delete(path);
-    previous?.confirmer?.end();
-    void previous?.session.lock("manual");
-    if (!previous) announce({ event: "unlock", vault: path });
-    return this.state(path);
   }
 
-  /** Locks one vault or all. Resolves, with those that were unlocked, once no key of a locked vault is left. */
+  #openThroughOwner(path: string): Unlocked<G> | undefined {
+    const owner = ownerOf(path);
+    const unlocked = owner === undefined ? undefined : this.#polled(owner);
+    if (!unlocked) return undefined;
+    let key: Secret | undefined;
+    try {
+      key = localLayerKey(unlocked.session.store.lastSeen, readDocument(path));
+      if (key)
+        this.#start({ path }, key, { timeoutMs: null, maxLifetimeMs: null }, { confirmer: unlocked.confirmer, owner });
+    } catch {
+      // It stays locked, and whoever tries to unlock it hears what is wrong with the file.
+    } finally {
+      key?.wipe();
+    }
+    return this.#open.get(path);
+  }
+
+  #lockLocalLayer(owner: string, reason: LockReason): void {
+    const local = this.#open.get(localLayerOf(owner));
+    if (local?.owner) void local.session.lock(reason);
+  }
+
+  /** Locks a vault with its layers, or all. Resolves, with those that were unlocked, once none of their keys is left. */
   async lock(reason: LockReason, path?: string): Promise<string[]> {
-    const paths = [...this.#open.keys()].filter((open) => (path === undefined || open === path) && this.find(open));
+    const wanted = path === undefined ? [...this.#open.keys()] : this.layersOf(path);
+    const paths = wanted.filter((each) => this.#open.has(each) && this.find(each) && !this.#open.get(each)?.owner);
     for (const open of paths) void this.#open.get(open)?.session.lock(reason);
     await Promise.all(this.#wiping);
     return paths;
@@ -143,6 +220,8 @@ export class Sessions<G extends Guard = Guard> {
     const unlocked = this.#open.get(path);
     if (unlocked?.session !== session) return;
     this.#open.delete(path);
+    if (unlocked.owner) return;
+    this.#lockLocalLayer(path, reason);
     unlocked.confirmer?.end();
     this.#reasons.set(path, reason);
     const [oldest] = this.#reasons.keys();

@@ -12,12 +12,8 @@ export interface Dialog {
 const MAX_ANSWER_BYTES = 2 * 1024 * 1024;
 
 function joinWithoutLineEnd(chunks: Buffer[]): Secret {
-  const all = Secret.allocate(chunks.reduce((sum, chunk) => sum + chunk.length, 0)).bytes;
-  let end = 0;
-  for (const chunk of chunks) {
-    all.set(chunk, end);
-    end += chunk.length;
-  }
+  const all = Secret.join(chunks).bytes;
+  let end = all.length;
   if (all[end - 1] === 0x0a) end -= all[end - 2] === 0x0d ? 2 : 1;
   return new Secret(all.subarray(0, end));
 }

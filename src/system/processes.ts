@@ -28,3 +28,17 @@ export function processNames(pid: number | undefined): { program?: string; paren
   const own = pid !== undefined && process.platform === "linux" ? processStat(pid) : undefined;
   return own ? { program: own.name, parent: processStat(own.parent)?.name } : {};
 }
+
+/** Whether this is its terminal's foreground job. Any other that reads the terminal is suspended, or gets an error. */
+export function isForeground(): boolean {
+  if (process.platform === "win32") return true;
+  if (process.platform !== "linux") {
+    const { stdout } = process
+      .getBuiltinModule("node:child_process")
+      .spawnSync("/bin/ps", ["-o", "stat=", "-p", String(process.pid)], { encoding: "utf8", env: {} });
+    return stdout?.includes("+") ?? false;
+  }
+  const own = processStat("self");
+  // Without /proc there is no telling, and the read itself will show.
+  return own === undefined || own.group === own.terminalGroup;
+}

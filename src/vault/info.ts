@@ -8,6 +8,8 @@ export interface VersionInfo {
   expires?: string;
   /** Whether that time has passed. */
   expired: boolean;
+  /** There if the value is a reference: the names in it, each with `?` if it may be missing. */
+  reference?: string[];
 }
 
 /** What can be known of a secret without the key. */
@@ -16,6 +18,12 @@ export interface SecretInfo extends VersionInfo {
   note?: string;
   /** Changes whenever the value or the master key does. Pass it as `ifRevision` to catch a change made meanwhile. */
   revision: string;
+  /** False for a setting, which is not masked. */
+  secret?: false;
+  /** Where there are several layers, the path of the one that it comes from. */
+  layer?: string;
+  /** The paths of lower layers that have the name too. */
+  hides?: string[];
 }
 
 /** A secret that is withheld because its time has passed. */

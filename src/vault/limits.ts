@@ -8,6 +8,9 @@ export const MAX_SECRETS = 100_000;
 export const MAX_FILE_BYTES = 256 * MIB;
 /** Objects, lists and commas in a file. A vault with every secret, version and date that it can hold has 6.4 million. */
 export const MAX_JSON_PARTS = 8_000_000;
+/** Names in one reference, and references one within another. */
+export const MAX_REFERRED_NAMES = 1000;
+export const MAX_REFERENCE_DEPTH = 64;
 export const MAX_SLOTS = 256;
 export const MAX_ARGON2_MEMORY_KIB = 1024 * 1024;
 export const MAX_ARGON2_PASSES = 16;

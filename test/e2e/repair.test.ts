@@ -82,7 +82,7 @@ describe("repair", () => {
     for (const [content, code, says] of [
       [whole.replaceAll("\n", "\r\n"), 0, "is not damaged"],
       ["PASSWORD=hunter2\n", 6, "plain dotenv file"],
-      ['{"format": "env-vault", "version": 2, "vault": "..."}', 6, "Upgrade env-vault"],
+      ['{"format": "env-vault", "version": 3, "vault": "..."}', 6, "Upgrade env-vault"],
       [whole.replace(/^.*"name":"A".*\n/m, "<<<<<<< HEAD\n$&=======\n>>>>>>> other\n"), 6, "env-vault resolve"],
     ]) {
       box.write(".env.vault", content);

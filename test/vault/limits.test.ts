@@ -5,7 +5,7 @@ import { parseParams } from "../../src/protocol/parse-params.js";
 import { parse, serialize } from "../../src/vault/file/format.js";
 import { readDocument } from "../../src/vault/file/load.js";
 import { checkRecipient } from "../../src/vault/keys/slots.js";
-import { history } from "../../src/vault/secrets/read.js";
+import { requireEntry } from "../../src/vault/secrets/read.js";
 import { FROZEN } from "./frozen.js";
 import { edited, scratchVault, thrownBy } from "./scratch.js";
 
@@ -77,6 +77,6 @@ test("a vault has at most 256 slots", () => {
 test("a secret keeps its latest ten versions", async () => {
   const vault = await scratchVault();
   for (let turn = 1; turn <= 12; turn++) await vault.set("A", `${turn}`);
-  const versions = history(vault.session.store.current(), "A").map(({ version }) => version);
+  const versions = requireEntry(vault.session.store.current(), "A").versions.map(({ version }) => version);
   expect(versions).toEqual([12, 11, 10, 9, 8, 7, 6, 5, 4, 3]);
 });

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { onTestFinished } from "vitest";
 import { Secret } from "../../src/base/secret.js";
+import { perform } from "../../src/session/operations.js";
 import { Sessions } from "../../src/session/sessions.js";
 import { createVaultFile } from "../../src/vault/file/create.js";
 import { checksumOf, openDocument, parse } from "../../src/vault/file/format.js";
@@ -12,7 +13,6 @@ import { wrapKey } from "../../src/vault/keys/age.js";
 import { randomKey } from "../../src/vault/keys/keys.js";
 import { passphraseIdentity } from "../../src/vault/keys/passphrase.js";
 import { decrypt } from "../../src/vault/secrets/entries.js";
-import { getMany } from "../../src/vault/secrets/read.js";
 import { setMany } from "../../src/vault/secrets/write.js";
 
 export function scratchFolder() {
@@ -41,7 +41,7 @@ export function sessionOn(path, key, { copies, copyOnRead, wrap = wrapKey, timeo
   const update = (change) => sessions.use(path, "set").store.update(change);
   const set = (name, value, more) => update((vault) => setMany(vault, [{ name, value: Secret.from(value), ...more }]));
   const text = ({ name, value }) => [name, Buffer.from(value.bytes).toString()];
-  const values = () => Object.fromEntries(getMany(sessions.use(path, "getMany").store.current()).secrets.map(text));
+  const values = () => Object.fromEntries(perform(sessions, { path }, "getMany", {}).secrets.map(text));
   return { path, key, session, update, set, values };
 }
 

@@ -1,6 +1,6 @@
 import * as is from "./option-checks.js";
 import { checkOptions, publicCall, type Rule, type Rules } from "./option-checks.js";
-import type { Annotations, GenerateOptions, SetOptions, Vault } from "./public-types.js";
+import type { Annotations, GenerateOptions, GetOptions, SetOptions, Vault } from "./public-types.js";
 
 type Call = Exclude<keyof Vault, "file" | "on">;
 
@@ -18,8 +18,13 @@ function options(rules: Record<string, Rule>): Parameter {
   return (value, caller) => checkOptions(caller, value as Record<string, unknown>, rules);
 }
 
-const ANNOTATIONS: Rules<Annotations> = { ttl: is.duration, note: is.text };
-const SET: Rules<SetOptions> = { ...ANNOTATIONS, ifRevision: (value, what) => value === null || is.text(value, what) };
+const ANNOTATIONS: Rules<Annotations> = { ttl: is.duration, note: is.text, secret: is.flag };
+const SET: Rules<SetOptions> = {
+  ...ANNOTATIONS,
+  expand: is.flag,
+  ifRevision: (value, what) => value === null || is.text(value, what),
+};
+const GET: Rules<GetOptions> = { version: is.count, unresolved: is.flag };
 const GENERATE: Rules<GenerateOptions> = { ...ANNOTATIONS, length: is.count, charset: is.text, overwrite: is.flag };
 
 const name = required("name", is.text);
@@ -29,8 +34,8 @@ const values = required("values", is.valuesByName);
 
 const PARAMETERS: Record<Call, Parameter[]> = {
   has: [name],
-  get: [name, options({ version: is.count })],
-  getBytes: [name, options({ version: is.count })],
+  get: [name, options(GET)],
+  getBytes: [name, options(GET)],
   getMany: [selection],
   list: [selection],
   history: [name],

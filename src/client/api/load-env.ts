@@ -1,8 +1,10 @@
+import { existsSync } from "node:fs";
 import { VaultError } from "../../base/errors.js";
 import { commandsOn, reworded } from "../../project/advice.js";
 import { type Selected, selectLayers } from "../../project/layers.js";
+import { localLayerOf } from "../../project/local-layer.js";
 import type { VaultChoice } from "../../project/locate.js";
-import { withDefaults } from "../../project/locate.js";
+import { splitEnvironments, withDefaults } from "../../project/locate.js";
 import { asVariable } from "../../system/environment.js";
 import { documentOf } from "../../vault/file/load.js";
 import { checkName, checkPattern, listNames } from "../../vault/secrets/names.js";
@@ -35,10 +37,10 @@ const RULES: Rules<LoadEnvOptions> = {
   override: is.flag,
 };
 
-function choicesOf({ file, env, global, cwd }: LoadEnvOptions): VaultChoice[] {
-  if (file !== undefined) return [file].flat().map((path) => ({ file: path, cwd }));
-  if (env !== undefined) return [env].flat().map((name) => ({ env: name, cwd }));
-  return withDefaults({ global, cwd });
+function choicesOf({ file, env, global, cwd, local }: LoadEnvOptions): VaultChoice[] {
+  if (file !== undefined) return [file].flat().map((path) => ({ file: path, cwd, local }));
+  if (env !== undefined) return splitEnvironments(env).map((name) => ({ env: name, cwd, local }));
+  return withDefaults({ global, cwd, local });
 }
 
 /** Reads through the daemon, and deals with a vault that is locked there. */
@@ -46,20 +48,20 @@ async function throughDaemon(choice: VaultChoice, options: LoadEnvOptions): Prom
   const remote = await DaemonBackend.open(choice, linkFor(options, "library"));
   return new RecoveringBackend(remote, async (_, locked) => {
     if (remote.isGrant) throw locked;
-    if (hasSecret(withVariables(options))) return openHere({ path: remote.file }, options);
+    if (hasSecret(withVariables(options))) return openHere(remote.subject, options);
     if (!options.prompt) {
       // "Locked" would send the user off to unlock a file that cannot be opened.
       documentOf({ path: remote.file });
       const onServer = "On a server, set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.";
       throw reworded(locked, { unlock: (spell) => `Run ${spell("unlock")}. ${onServer}` }, remote.file);
     }
-    await unlockInDaemon(remote, allSources(options));
+    await unlockInDaemon(remote, allSources(options), { renew: "none" });
     return remote;
   });
 }
 
 async function openLayer(choice: VaultChoice, options: LoadEnvOptions): Promise<Backend> {
-  const here = (): Promise<Backend> => openHere({ path: existingVault(choice) }, options);
+  const here = (): Promise<Backend> => openHere({ path: existingVault(choice), local: choice.local }, options);
   if (hasSecret(options)) return here();
   if (!hasSecret(withVariables(options))) return throughDaemon(choice, options);
   // With a key in the environment, a daemon that is stuck, outdated or out of reach must not stop the application.
@@ -67,6 +69,8 @@ async function openLayer(choice: VaultChoice, options: LoadEnvOptions): Promise<
   try {
     backend = await throughDaemon(choice, options);
     await backend.call("status", {});
+    // A daemon of the first release refuses this where there is a local layer.
+    if (existsSync(localLayerOf(backend.file))) await backend.call("list", { only: [] });
     return backend;
   } catch {
     await backend?.close();
@@ -78,12 +82,13 @@ function isSet(name: string): boolean {
   return Object.hasOwn(process.env, name);
 }
 
-async function readLayers(options: LoadEnvOptions): Promise<Selected> {
+async function readLayers(given: LoadEnvOptions): Promise<Selected> {
+  const options = { ...given, remembered: [] };
   const { content, only, required = [] } = options;
   const layers: Backend[] = [];
   try {
     if (content === undefined) for (const choice of choicesOf(options)) layers.push(await openLayer(choice, options));
-    else for (const each of [content].flat()) layers.push(await openHere(embedded(each), options));
+    else for (const each of [content].flat()) layers.push(await openHere(embedded(each, layers.length > 0), options));
     if (layers.length === 0) throw new VaultError("INVALID", "The list of layers is empty.");
     return await selectLayers(layers, only && [...only, ...required.filter((name) => !isSet(name))]);
   } finally {

@@ -1,5 +1,6 @@
 import { VaultError } from "../../base/errors.js";
-import { newVaultPath } from "../../project/locate.js";
+import { locateBase, newVaultPath } from "../../project/locate.js";
+import { recordedBase } from "../../project/stack.js";
 import { createVaultFile, refuseExisting } from "../../vault/file/create.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { randomKey } from "../../vault/keys/keys.js";
@@ -8,6 +9,7 @@ import { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
 import { existingVault } from "../transport/vault-address.js";
 import { readKeyFile } from "../unlocking/key-sources.js";
+import { unlockHere } from "../unlocking/unlock.js";
 import { publicHandle } from "./checked-vault.js";
 import * as is from "./option-checks.js";
 import { checkOptions, publicCall, type Rule, type Rules } from "./option-checks.js";
@@ -24,6 +26,7 @@ const CONNECT: Rules<ConnectOptions> = { ...is.CHOICE, ...is.DAEMON, prompt: is.
 const OPEN: Rules<OpenOptions> = { ...is.CHOICE, ...is.CREDENTIALS, ...is.TERMS, content: is.data };
 const CREATE: Rules<CreateOptions> = {
   ...is.CHOICE,
+  extends: is.path,
   passphrase: is.text,
   keyFile: is.keyFile,
   recipients: is.listOf(recipient),
@@ -44,7 +47,10 @@ export function connect(options?: ConnectOptions): Promise<Vault> {
 export function openVault(options?: OpenOptions): Promise<Vault> {
   return publicCall("openVault()", async () => {
     const checked = checkOptions("openVault()", options, OPEN);
-    const source = checked.content === undefined ? { path: existingVault(checked) } : embedded(checked.content);
+    const source =
+      checked.content === undefined
+        ? { path: existingVault(checked), local: checked.local }
+        : embedded(checked.content);
     return publicHandle(localClient(source, await openHere(source, checked), checked));
   });
 }
@@ -55,14 +61,19 @@ async function create(options: CreateOptions): Promise<Vault> {
   refuseExisting(path);
   if (keyFile !== undefined && text === undefined)
     throw new VaultError("INVALID", "A key file needs a passphrase beside it.");
+  const base =
+    options.extends === undefined ? undefined : recordedBase(path, locateBase(options.extends, path, options.cwd));
   const passphrase = text === undefined ? undefined : await newPassphraseLock(text, readKeyFile(keyFile));
   const key = randomKey();
   try {
     const named = recipients.map((each) => (typeof each === "string" ? { recipient: each } : each));
-    await createVaultFile(path, key, { passphrase, recipients: named });
+    await createVaultFile(path, key, { passphrase, recipients: named, options: { extends: base } });
     const source = { path: realVaultPath(path) };
     const backend = new LocalBackend(source);
     await backend.call("unlock", { key });
+    // The base is opened too where the same passphrase fits it. Otherwise reads wait for `unlock()`.
+    if (base !== undefined)
+      await unlockHere(source, { passphrase: text, keyFile }, { renew: "none" }, backend).catch(() => {});
     return publicHandle(localClient(source, backend, { keyFile }));
   } finally {
     key.wipe();

@@ -66,7 +66,7 @@ export function oneOrMore(item: Rule): Rule {
   return (value, what) => (Array.isArray(value) ? listOf(item) : item)(value, what);
 }
 
-export const CHOICE: Rules<VaultChoice> = { file: path, env: text, global: flag, cwd: path };
+export const CHOICE: Rules<VaultChoice> = { file: path, env: text, global: flag, cwd: path, local: flag };
 export const CREDENTIALS: Rules<Credentials> = { passphrase: text, identity: data, keyFile, prompt: callback };
 export const TERMS: Rules<Terms> = { timeout: duration, maxLifetime: duration };
 export const DAEMON: Rules<DaemonOptions> = { socket: path, requestTimeout: duration };

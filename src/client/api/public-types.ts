@@ -32,7 +32,9 @@ export interface OpenOptions extends VaultChoice, Credentials, Terms {
 }
 
 /** Options of `createVault`. It needs a passphrase, recipients or both. */
-export interface CreateOptions extends VaultChoice {
+export interface CreateOptions extends Omit<VaultChoice, "local"> {
+  /** The vault below this one: an environment's name, `default`, or a path. */
+  extends?: string;
   /** The new vault's passphrase. It is never taken from the environment. */
   passphrase?: string;
   /** The path or the bytes of an existing file, which the vault will need besides the passphrase. */
@@ -47,12 +49,24 @@ export interface Annotations {
   ttl?: Duration;
   /** Readable without the key. It stays across new values; empty text removes it. */
   note?: string;
+  /** False marks a setting, such as a port, which is not masked. True takes that back. It stays across new values. */
+  secret?: boolean;
 }
 
 /** Options of a write to one secret. */
 export interface SetOptions extends Annotations {
+  /** The value is a reference, such as `https://${HOST}/v1`, which is resolved whenever it is read. */
+  expand?: boolean;
   /** Fail, with reason `changed`, unless the secret is still at this revision. With null, fail if the name is taken. */
   ifRevision?: string | null;
+}
+
+/** Options of a read of one secret. */
+export interface GetOptions {
+  /** A past version, of the vault's own entry. */
+  version?: number;
+  /** Give a reference's template in place of its value. */
+  unresolved?: boolean;
 }
 
 /** Options of {@link Vault.generate}. */
@@ -65,7 +79,10 @@ export interface GenerateOptions extends Annotations {
   overwrite?: boolean;
 }
 
-/** One vault, whether the daemon or this process holds its key. Every failure is a `VaultError`. */
+/**
+ * One vault, whether the daemon or this process holds its key. Reads and listings see its layers too, and writes go to
+ * the vault itself. Every failure is a `VaultError`.
+ */
 export interface Vault {
   /** The real path of its file, or a description where there is none. */
   readonly file: string;
@@ -73,9 +90,9 @@ export interface Vault {
   /** Whether `name` is there and has not expired. Works while locked. */
   has(name: string): Promise<boolean>;
   /** The value as text; undefined if it is missing or has expired. A value that is not UTF-8 is an error. */
-  get(name: string, options?: { version?: number }): Promise<string | undefined>;
+  get(name: string, options?: GetOptions): Promise<string | undefined>;
   /** The exact bytes; undefined if the secret is missing or has expired. */
-  getBytes(name: string, options?: { version?: number }): Promise<Uint8Array | undefined>;
+  getBytes(name: string, options?: GetOptions): Promise<Uint8Array | undefined>;
   /** The values of some names and globs, or of all, from one state of the vault. Missing and expired ones are left out. */
   getMany(names?: string | readonly string[]): Promise<Record<string, string>>;
   /** Names, dates and notes, sorted by name, expired secrets included. Takes names and globs. Works while locked. */

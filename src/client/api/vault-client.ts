@@ -3,15 +3,25 @@ import { parseDuration } from "../../base/duration.js";
 import { hasCode, VaultError } from "../../base/errors.js";
 import { Secret, wipeAll } from "../../base/secret.js";
 import { utf8 } from "../../base/utf8.js";
+import { ownerOf } from "../../project/local-layer.js";
 import type { VaultEvent, VaultStatus } from "../../protocol/events.js";
 import type { Params, Result, VaultMethod } from "../../protocol/methods.js";
 import type { ImportReport, SecretInfo, VersionInfo } from "../../vault/info.js";
 import { checkValueSize } from "../../vault/limits.js";
-import { checkName } from "../../vault/secrets/names.js";
+import { checkName, isName } from "../../vault/secrets/names.js";
 import { randomValue } from "../../vault/secrets/random.js";
 import type { Backend } from "../transport/backend.js";
 import * as is from "./option-checks.js";
-import type { Annotations, GenerateOptions, SetOptions, UnlockOptions, Value, Values, Vault } from "./public-types.js";
+import type {
+  Annotations,
+  GenerateOptions,
+  GetOptions,
+  SetOptions,
+  UnlockOptions,
+  Value,
+  Values,
+  Vault,
+} from "./public-types.js";
 
 function toSecret(name: string, value: Value): Secret {
   is.text(name, "A name");
@@ -39,11 +49,12 @@ export function toText(name: string, bytes: Uint8Array): string {
   });
 }
 
-function annotations({ ttl, note }: Annotations): { expires?: string | null; note?: string } {
+function annotations({ ttl, note, secret }: Annotations): { expires?: string | null; note?: string; secret?: boolean } {
   const milliseconds = ttl === undefined ? undefined : parseDuration(ttl, "The ttl");
   return {
     expires: typeof milliseconds === "number" ? new Date(Date.now() + milliseconds).toISOString() : milliseconds,
     note,
+    secret,
   };
 }
 
@@ -78,12 +89,12 @@ export class VaultClient implements Vault {
     return (await this.call("has", { name })).has;
   }
 
-  async get(name: string, options?: { version?: number }): Promise<string | undefined> {
-    return (await this.#read(name, options?.version))?.consume((bytes) => toText(name, bytes));
+  async get(name: string, options?: GetOptions): Promise<string | undefined> {
+    return (await this.#read(name, options))?.consume((bytes) => toText(name, bytes));
   }
 
-  async getBytes(name: string, options?: { version?: number }): Promise<Uint8Array | undefined> {
-    return (await this.#read(name, options?.version))?.consume((bytes) => Secret.from(bytes).bytes);
+  async getBytes(name: string, options?: GetOptions): Promise<Uint8Array | undefined> {
+    return (await this.#read(name, options))?.consume((bytes) => Secret.from(bytes).bytes);
   }
 
   async getMany(names?: string | readonly string[]): Promise<Record<string, string>> {
@@ -108,6 +119,7 @@ export class VaultClient implements Vault {
       name,
       ...annotations(options),
       ifRevision: options.ifRevision,
+      expand: options.expand,
       value: toSecret(name, value),
     });
   }
@@ -118,11 +130,20 @@ export class VaultClient implements Vault {
   }
 
   async annotate(name: string, options: SetOptions): Promise<void> {
-    await this.call("set", { name, ...annotations(options), ifRevision: options.ifRevision });
+    await this.call("set", { name, ...annotations(options), ifRevision: options.ifRevision, expand: options.expand });
   }
 
   async generate(name: string, { length, charset, overwrite, ...rest }: GenerateOptions = {}): Promise<void> {
-    await this.set(name, randomValue({ length, charset }), { ...rest, ifRevision: overwrite ? undefined : null });
+    const value = randomValue({ length, charset });
+    // A value here would hide one in a layer below, which is as good as replacing it.
+    const [hidden] = overwrite || !isName(name) ? [] : await this.list(name);
+    if (hidden?.layer !== undefined && hidden.layer !== this.file && ownerOf(this.file) === undefined) {
+      throw new VaultError("INVALID", `${name} is already in ${hidden.layer}. Nothing was changed.`, {
+        reason: "exists",
+        names: [name],
+      });
+    }
+    await this.set(name, value, { ...rest, secret: rest.secret ?? true, ifRevision: overwrite ? undefined : null });
   }
 
   async import(
@@ -199,11 +220,11 @@ export class VaultClient implements Vault {
     }
   }
 
-  async #read(name: string, version: number | undefined): Promise<Secret | undefined> {
+  async #read(name: string, { version, unresolved }: GetOptions = {}): Promise<Secret | undefined> {
     try {
-      return (await this.call("get", { name, version })).value;
+      return (await this.call("get", { name, version, unresolved })).value;
     } catch (error) {
-      if (hasCode(error, "NOT_FOUND")) return undefined;
+      if (hasCode(error, "NOT_FOUND") && error.reason !== "broken-reference") return undefined;
       throw error;
     }
   }

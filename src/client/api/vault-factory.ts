@@ -1,15 +1,20 @@
 import { parseDuration } from "../../base/duration.js";
-import { hasCode, type VaultError } from "../../base/errors.js";
+import { hasCode, VaultError } from "../../base/errors.js";
 import { reworded } from "../../project/advice.js";
+import { policyOf } from "../../protocol/methods.js";
+import type { Subject } from "../../session/subject.js";
 import { daemonAddress } from "../../system/socket-address.js";
 import type { Source } from "../../vault/file/load.js";
+import { documentOf } from "../../vault/file/load.js";
 import type { Terms } from "../settings/terms.js";
+import type { Recover } from "../transport/backend.js";
 import { type Backend, RecoveringBackend } from "../transport/backend.js";
 import type { Link } from "../transport/connection.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
 import type { LocalBackend } from "../transport/local-backend.js";
 import type { Credentials } from "../unlocking/credentials.js";
 import { type KeySources, withVariables } from "../unlocking/key-sources.js";
+import type { Reach } from "../unlocking/unlock.js";
 import { unlockHere, unlockInDaemon } from "../unlocking/unlock.js";
 import type { DaemonOptions, OpenOptions, UnlockOptions } from "./public-types.js";
 import { VaultClient } from "./vault-client.js";
@@ -17,7 +22,7 @@ import { VaultClient } from "./vault-client.js";
 /** The way to the daemon, for a client that the audit log will know as `client`. */
 export function linkFor({ socket, requestTimeout }: DaemonOptions, client: string): Link {
   const timeoutMs = requestTimeout === undefined ? undefined : parseDuration(requestTimeout, "requestTimeout");
-  return { address: daemonAddress(socket), client, timeoutMs };
+  return { address: daemonAddress(socket), client, timeoutMs, policyOf };
 }
 
 /** Every source of a key, for an unlock that somebody asked for. `standing` is what the handle was opened with. */
@@ -31,9 +36,9 @@ export function remoteClient(
   remote: DaemonBackend,
   { prompt, keyFile }: Pick<Credentials, "prompt" | "keyFile"> = {},
 ): VaultClient {
-  const unlock = (options: UnlockOptions): Promise<unknown> =>
+  const unlock = (options: UnlockOptions & Reach): Promise<unknown> =>
     unlockInDaemon(remote, allSources(options, { prompt, keyFile }), options);
-  const recover = (): Promise<DaemonBackend> => unlock({}).then(() => remote);
+  const recover: Recover = (_backend, _error, needs) => unlock({ needs, renew: "none" }).then(() => remote);
   return new VaultClient(prompt && !remote.isGrant ? new RecoveringBackend(remote, recover) : remote, unlock);
 }
 
@@ -45,27 +50,37 @@ function needsKey(error: unknown, advice: string): never {
 const GIVE_A_KEY = "Pass a passphrase or an identity, or set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.";
 
 /** Unlocks a vault in an application's process, with what it passed or has in its environment. */
-export function openHere(source: Source, options: Credentials & Terms): Promise<LocalBackend> {
+export function openHere(source: Subject, options: Credentials & Terms): Promise<LocalBackend> {
   return unlockHere(source, withVariables(options), options).catch((error) => needsKey(error, GIVE_A_KEY));
 }
 
 /** A handle over a backend in this process. It keeps no passphrase or identity, so a lock leaves no way back in. */
 export function localClient(
-  source: Source,
+  source: Subject,
   backend: LocalBackend,
   { prompt, keyFile, timeout, maxLifetime }: OpenOptions,
 ): VaultClient {
-  const unlock = (options: UnlockOptions): Promise<LocalBackend> => {
-    const terms = { timeout: options.timeout ?? timeout, maxLifetime: options.maxLifetime ?? maxLifetime };
+  const unlock = (options: UnlockOptions & Reach): Promise<LocalBackend> => {
+    const terms = {
+      renew: options.renew,
+      timeout: options.timeout ?? timeout,
+      maxLifetime: options.maxLifetime ?? maxLifetime,
+    };
     const unlocked = unlockHere(source, allSources(options, { prompt, keyFile }), terms, backend);
     return unlocked.catch((error) => needsKey(error, GIVE_A_KEY));
   };
   const recover = async (_: Backend, locked: VaultError): Promise<Backend> =>
-    prompt ? unlock({}) : needsKey(locked, "Call unlock() on this handle.");
+    prompt ? unlock({ renew: "none" }) : needsKey(locked, "Call unlock() on this handle.");
   return new VaultClient(new RecoveringBackend(backend, recover), unlock);
 }
 
-/** A vault's content as the source of a backend. */
-export function embedded(content: string | Uint8Array): Source {
-  return { path: "the embedded vault", content };
+/** A vault's content as the source of a backend. It has no folder to find a base in, so that has to be given below it. */
+export function embedded(content: string | Uint8Array, hasLayerBelow = false): Source {
+  const source = { path: "the embedded vault", content };
+  const base = hasLayerBelow ? undefined : documentOf(source).options?.extends;
+  if (base === undefined) return source;
+  throw new VaultError(
+    "INVALID",
+    `The embedded vault extends ${base}. Give both to loadEnv as content, the base first.`,
+  );
 }

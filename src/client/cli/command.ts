@@ -26,6 +26,7 @@ function contextOf(command: Command): Context {
     keyFile: last("keyFile"),
     input: levels.every((level) => level.input !== false),
     daemon: levels.every((level) => level.daemon !== false),
+    local: chain.findLast((link) => link.getOptionValueSource("local") === "cli")?.opts().local,
   };
   return new Context(
     options,
@@ -43,6 +44,7 @@ export function action<Args extends unknown[]>(
   return async function (this: Command, ...args) {
     const context = contextOf(this);
     try {
+      context.chosen.warnOfUnusedFlags();
       const code = await run(context, ...(args as Args));
       if (typeof code === "number") process.exitCode = code;
     } catch (error) {

@@ -11,8 +11,10 @@ import { registerConfig } from "./commands/config.js";
 import { registerCopy } from "./commands/copy.js";
 import { registerDaemon } from "./commands/daemon.js";
 import { registerDelete } from "./commands/delete.js";
+import { registerDiff } from "./commands/diff.js";
 import { registerDoctor } from "./commands/doctor.js";
 import { registerEncrypt } from "./commands/encrypt.js";
+import { registerEnvironments } from "./commands/environments.js";
 import { registerExport } from "./commands/export.js";
 import { registerGet } from "./commands/get.js";
 import { registerGit } from "./commands/git.js";
@@ -50,6 +52,8 @@ const GROUPS: [string, Register[]][] = [
       registerGenerate,
       registerHistory,
       registerCheck,
+      registerDiff,
+      registerEnvironments,
       registerUi,
     ],
   ],

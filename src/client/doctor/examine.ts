@@ -17,7 +17,7 @@ import { daemonChecks } from "./daemon.js";
 import { folderFinding, privacyOf } from "./permissions.js";
 
 /** What to examine. Each part may throw when it is asked for, and that becomes a finding. */
-export interface Subject {
+export interface Installation {
   link(): Link;
   choice(): VaultChoice;
 }
@@ -52,11 +52,11 @@ function argon2Finding(): Finding {
 }
 
 /** Runs every check. None needs a key, asks a question or starts the daemon. */
-export async function examine(subject: Subject): Promise<Check[]> {
+export async function examine(installation: Installation): Promise<Check[]> {
   let header: Header | undefined;
   let path = "";
   const vaultFinding = (): Finding => {
-    path = locateVault(subject.choice());
+    path = locateVault(installation.choice());
     if (path === personalVaultPath() && !existsSync(path)) return skipped("There is none yet: `env-vault init`.");
     try {
       header = readDocument(path);
@@ -73,7 +73,7 @@ export async function examine(subject: Subject): Promise<Check[]> {
     await check("vault", vaultFinding),
     await check("identity", identityFinding),
     await check("keychain", () => keychainFinding(header, commandsOn(path))),
-    ...(await daemonChecks(subject.link)),
+    ...(await daemonChecks(installation.link)),
     await check("native-argon2", argon2Finding),
   ];
 }

@@ -4,30 +4,16 @@ import { explain } from "../../project/advice.js";
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import type { SignedDocument } from "../../vault/file/document.js";
 import { wrapKey } from "../../vault/keys/age.js";
-import { randomKey } from "../../vault/keys/keys.js";
+import { isKeyOf, randomKey } from "../../vault/keys/keys.js";
 import { parseSides } from "../../vault/merge/lineage.js";
 import { merge } from "../../vault/merge/merge.js";
 import { type Decisions, type Merged, SIDE_LABELS, type Sides } from "../../vault/merge/terms.js";
 import type { Connection } from "../transport/connection.js";
-import type { Prompt, PromptRequest } from "../unlocking/credentials.js";
-import { isKeyOf, type KeySources, obtainKey } from "../unlocking/key-sources.js";
+import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
 import { enabledStore, readKeychain } from "../unlocking/keychain.js";
 
 /** Escaping makes a request larger than the files in it. */
 const MAX_FOR_DAEMON = MAX_REQUEST_BYTES * 0.7;
-
-/** Sides mostly share their passphrase, so an answer is tried on the next side before the user is asked again. */
-function remembering(prompt: Prompt): Prompt {
-  const answers = new Map<PromptRequest["kind"], string | undefined>();
-  let earlier: string | undefined;
-  return async ({ attempt, ...request }) => {
-    if (attempt === 1) earlier = answers.get(request.kind);
-    if (attempt === 1 && earlier !== undefined) return earlier;
-    const answer = await prompt({ ...request, attempt: earlier === undefined ? attempt : attempt - 1 });
-    answers.set(request.kind, answer);
-    return answer;
-  };
-}
 
 /** Merges the sides of one conflict wherever their keys are: in the daemon, in this process, or some in each. */
 export class Merger {
@@ -89,8 +75,8 @@ export class Merger {
     else kept?.wipe();
 
     const quietly = { ...sources, keychain: false, prompt: undefined };
-    const prompt = sources.prompt && remembering(sources.prompt);
-    const rounds = prompt ? [quietly, { ...quietly, passphrase: undefined, prompt }] : [quietly];
+    const { prompt } = sources;
+    const rounds = prompt ? [quietly, { ...quietly, passphrase: undefined, prompt, remembered: [] }] : [quietly];
     const sides = (["theirs", "working", "ours"] as const)
       .flatMap((side) => (documents[side] ? { side, document: documents[side] } : []))
       .sort((a, b) => b.document.formerKeys.length - a.document.formerKeys.length);

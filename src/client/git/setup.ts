@@ -1,6 +1,6 @@
-import { appendFileSync, existsSync, lstatSync, readFileSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
-import { cannot, VaultError } from "../../base/errors.js";
+import { VaultError } from "../../base/errors.js";
+import { appendLines } from "./ignore.js";
 import { fields, git } from "./process.js";
 
 const DRIVER = "env-vault";
@@ -44,20 +44,10 @@ function usesDrivers(top: string, path: string): boolean {
 }
 
 function append(file: string, patterns: string[]): string[] {
-  try {
-    if (lstatSync(file, { throwIfNoEntry: false })?.isSymbolicLink()) {
-      throw new VaultError("FAILED", `${file} is a symbolic link, which git does not follow. Make it a file.`);
-    }
-    const text = existsSync(file) ? readFileSync(file, "utf8") : "";
-    if (text.includes("\0")) throw new VaultError("FAILED", `Git cannot read ${file}. Save it as UTF-8.`);
-    const present = text.split("\n").map((line) => line.trim().replace(/\s+/g, " "));
-    const lines = patterns.map((pattern) => `${pattern} ${ATTRIBUTES}`).filter((line) => !present.includes(line));
-    const end = text.includes("\r\n") ? "\r\n" : "\n";
-    if (lines.length > 0) appendFileSync(file, (/(^|\n)$/.test(text) ? "" : end) + lines.join(end) + end);
-    return lines;
-  } catch (error) {
-    throw cannot(`write ${file}`, error);
-  }
+  return appendLines(
+    file,
+    patterns.map((pattern) => `${pattern} ${ATTRIBUTES}`),
+  );
 }
 
 /** Has `.gitattributes` name the drivers for the usual vault files, and for `vaults`. Gives whether it changed. */

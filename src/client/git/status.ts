@@ -1,5 +1,7 @@
+import { readdirSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { askGit } from "./process.js";
+import { likelyVaultPath } from "../../vault/file/path.js";
+import { askGit, fields } from "./process.js";
 
 function gitSays(question: string[], path: string): boolean {
   return askGit(dirname(resolve(path)), [...question, "--", basename(path)]) !== undefined;
@@ -12,4 +14,13 @@ export function isTracked(path: string): boolean {
 
 export function isIgnored(path: string): boolean {
   return gitSays(["check-ignore", "--quiet"], path);
+}
+
+/** The real paths of the vaults in `folder`, and of those that git knows of in its repository. */
+export function projectVaults(folder: string): string[] {
+  const known = fields(
+    askGit(folder, ["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--", ":/*.vault"]),
+  );
+  const here = readdirSync(folder).filter((file) => file.endsWith(".vault"));
+  return [...new Set([...here, ...known.map(String)].map((file) => likelyVaultPath(resolve(folder, file))))];
 }

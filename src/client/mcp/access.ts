@@ -1,6 +1,8 @@
 import { causeOf, VaultError } from "../../base/errors.js";
+import type { Selected } from "../../project/layers.js";
 import { selectLayers } from "../../project/layers.js";
 import type { VaultStatus } from "../../protocol/events.js";
+import { isAnyLocked } from "../../protocol/events.js";
 import type { SecretInfo } from "../../vault/info.js";
 import { lockedError } from "../../vault/keys/locked.js";
 import { checkName, checkPattern, isGlob, isName, listNames, selector } from "../../vault/secrets/names.js";
@@ -37,7 +39,9 @@ export class Access {
     const { remote, vault } = await this.#open();
     this.#file = vault.file;
     const status = await vault.status();
-    if (!status.locked) this.wantsConfirm = status.confirm;
+    const layers = status.layers ?? [status];
+    if (!isAnyLocked(status) || layers.some(({ confirm }) => confirm))
+      this.wantsConfirm = layers.some(({ confirm }) => confirm);
     return { remote, vault, status };
   }
 
@@ -74,7 +78,7 @@ export class Access {
   }
 
   /** The values of names and globs. A glob passes over expired secrets; anything that yields no value is an error. */
-  async read(patterns: readonly string[]): Promise<Map<string, Uint8Array>> {
+  async read(patterns: readonly string[]): Promise<Selected> {
     const [plain, globs] = [patterns.filter((pattern) => !isGlob(pattern)), patterns.filter(isGlob)];
     this.admit(plain);
     const matched = globs.length > 0 ? (await this.list(globs)).filter(({ expired }) => !expired) : [];
@@ -83,7 +87,13 @@ export class Access {
       throw new VaultError("NOT_FOUND", `Nothing matches ${listNames(empty)}. Call list for names.`);
     const { remote } = await this.reach();
     const names = [...plain, ...matched.map(({ name }) => name)];
-    const { values, missing, expired, suggestion } = await selectLayers([remote], names);
+    const selected = await selectLayers([remote], names, { parts: true });
+    const { parts, missing, expired, suggestion } = selected;
+    const outside = [...parts.keys()].filter((name) => !this.#covers(name));
+    if (outside.length > 0) {
+      const fact = `A reference among those draws on ${listNames(outside)}, which --only leaves out`;
+      throw new VaultError("DENIED", `${fact}. Only the person can change that.`);
+    }
     if (missing.length > 0) {
       const hint = suggestion !== undefined && this.#covers(suggestion) ? ` Did you mean ${suggestion}?` : "";
       const next = "To have the person supply a value, call request_secret.";
@@ -93,7 +103,7 @@ export class Access {
       const next = "To have the person supply a new value, call request_secret.";
       throw new VaultError("NOT_FOUND", `Expired: ${listNames(expired.map(({ name }) => name))}. ${next}`);
     }
-    return values;
+    return selected;
   }
 
   /** Our own variables that are named like secrets, within `--only` or not. */

@@ -2,11 +2,12 @@ import { existsSync, mkdirSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { cannot, hasCode, hasReason, VaultError } from "../../base/errors.js";
 import { copiesFolder } from "../../system/folders.js";
+import { FORMAT_VERSION } from "../../vault/file/canonical.js";
 import { replaceFile } from "../../vault/file/commit.js";
 import { LastGoodCopy } from "../../vault/file/copies.js";
 import type { SignedDocument } from "../../vault/file/document.js";
 import { guessForeign, hasOurMarks, parseJson } from "../../vault/file/foreign.js";
-import { checksumOf, FORMAT_VERSION, parse, vaultText } from "../../vault/file/format.js";
+import { checksumOf, neededField, parse, vaultText } from "../../vault/file/format.js";
 import { readVaultFile } from "../../vault/file/load.js";
 import { asDocument, type Fragments, readFragments } from "./fragments.js";
 import { beyondRepair, type Copy, type Evidence, type Plan } from "./plan.js";
@@ -34,6 +35,7 @@ export function readCopy(path: string): Copy | undefined {
 
 function isLaterFormat(text: string, fragments: Fragments): boolean {
   const { version } = (parseJson(text) ?? {}) as { version?: unknown };
+  if (version === FORMAT_VERSION && neededField(text)) return true;
   if (typeof version !== "number" || version <= FORMAT_VERSION) return false;
   // The checksum covers the version, so it tells a later format from a damaged digit.
   const document = asDocument(fragments);

@@ -1,12 +1,5 @@
 import * as v from "valibot";
-import {
-  type Document,
-  entrySchema,
-  fileSchema,
-  type Slot,
-  slotSchema,
-  timeSchema,
-} from "../../vault/file/document.js";
+import { type Document, fileSchema, noteSchema, type Slot, slotSchema, timeSchema } from "../../vault/file/document.js";
 import { parseJson } from "../../vault/file/foreign.js";
 import { isName } from "../../vault/secrets/names.js";
 
@@ -17,17 +10,19 @@ export interface Fragment {
   renamed?: string;
   expires?: string;
   value?: string;
+  reference?: string[];
 }
 
 /** What is left of one entry, its versions in the order of the file. */
 export interface Scrap {
   name?: string;
   note?: string;
+  secret?: false;
   versions: Fragment[];
 }
 
 /** All that can still be read in a damaged vault file. None of it is authenticated. */
-export interface Fragments extends Pick<Document, "formerKeys" | "slots"> {
+export interface Fragments extends Pick<Document, "options" | "formerKeys" | "slots"> {
   id?: string;
   keyId?: string;
   checksum?: string;
@@ -38,7 +33,7 @@ export interface Fragments extends Pick<Document, "formerKeys" | "slots"> {
 type Fields = Map<string, unknown>;
 
 /** A brace, or a field with its value if that is a plain one. A JSON tokenizer would lose its way at a stray quote. */
-const TOKEN = /[{}]|"(\w{1,32})"\s*:\s*("[^"\\\n]*(?:\\.[^"\\\n]*){0,4096}"|\d+|true|false)?/g;
+const TOKEN = /[{}]|"(\w{1,32})"\s*:\s*("[^"\\\n]*(?:\\.[^"\\\n]*){0,4096}"|\d+|true|false|\[[^[\]{}]*\])?/g;
 
 /** The runs of fields between braces. A repeated field also starts a new run, as the braces may be what was lost. */
 function* runsOf(text: string): Generator<Fields> {
@@ -80,6 +75,7 @@ function fragmentIn(fields: Fields): Fragment {
     updated: valid(timeSchema, fields.get("updated")),
     renamed: valid(timeSchema, fields.get("renamed")),
     expires: valid(timeSchema, fields.get("expires")),
+    reference: valid(v.array(v.string()), fields.get("reference")),
     // Decoding skips stray characters, so a value can authenticate with some in it. They must not be written back.
     value: value && Buffer.from(value, "base64").toString("base64"),
   };
@@ -93,6 +89,10 @@ export function readFragments(text: string): Fragments {
     const has = (...keys: string[]): boolean => keys.some((key) => fields.has(key));
     for (const key of ["id", "checksum", "mac"] as const) fragments[key] ??= valid(schemas[key], fields.get(key));
     if (has("format", "id")) fragments.keyId ??= valid(schemas.keyId, fields.get("keyId"));
+    if (has("extends")) fragments.options ??= valid(schemas.options, { extends: fields.get("extends") });
+    // An entry's later fields follow its versions.
+    const last = fragments.entries.at(-1);
+    if (last && !has("name") && fields.get("secret") === false) last.secret = false;
     if (has("sealed")) {
       const former = { keyId: fields.get("keyId"), sealed: fields.get("sealed") };
       fragments.formerKeys.push(...(valid(schemas.formerKeys, [former]) ?? []));
@@ -101,7 +101,12 @@ export function readFragments(text: string): Fragments {
       if (slot) fragments.slots.push(slot);
     } else if (has("name", "versions")) {
       const name = valid(v.pipe(v.string(), v.check(isName)), fields.get("name"));
-      fragments.entries.push({ name, note: valid(entrySchema.entries.note, fields.get("note")), versions: [] });
+      fragments.entries.push({
+        name,
+        note: valid(noteSchema, fields.get("note")),
+        secret: valid(v.literal(false), fields.get("secret")),
+        versions: [],
+      });
     }
     if (has("value", "updated")) {
       if (fragments.entries.length === 0) fragments.entries.push({ versions: [] });
@@ -112,7 +117,7 @@ export function readFragments(text: string): Fragments {
 }
 
 /** The fragments as a vault's content, if no part of them is malformed. Only the MAC can show that it is all there. */
-export function asDocument({ id, keyId, formerKeys, slots, entries }: Fragments): Document | undefined {
+export function asDocument({ id, keyId, options, formerKeys, slots, entries }: Fragments): Document | undefined {
   const whole = valid(fileSchema.entries.entries, entries);
-  return id && keyId && whole ? { id, keyId, formerKeys, slots, entries: whole } : undefined;
+  return id && keyId && whole ? { id, keyId, options, formerKeys, slots, entries: whole } : undefined;
 }

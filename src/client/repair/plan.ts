@@ -127,7 +127,7 @@ async function planOnFile(evidence: Evidence, sources: KeySources): Promise<Plan
   try {
     const whole = wholePlan(evidence, keys);
     if (whole) return whole;
-    const formerKeys = fragments.formerKeys.filter(({ keyId, sealed }) =>
+    const formerKeys = fragments.formerKeys.filter(({ keyId, sealed = "" }) =>
       keys.unseal(`former-key ${keyId}`, sealed)?.consume(() => true),
     );
     const vault: Opened = { label, keys, document: { id, keyId: keys.id, formerKeys, slots: [], entries: [] } };

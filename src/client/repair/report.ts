@@ -31,6 +31,11 @@ export function reportOf({ document, copySaved, findings }: Plan, fragments: Fra
     if (names.length > 0) lines.push(`${heading}: ${listNames(names, kind === "rescued" ? 20 : Infinity)}`);
   }
   if (findings.nameless > 0) lines.push(`Entries that could not be saved, for want of a name: ${findings.nameless}`);
+  if (fragments.options?.extends !== undefined && fragments.options.extends !== document.options?.extends) {
+    lines.push(
+      `It seems to have extended ${fragments.options.extends}, which could not be checked. If so, run ${spell("extend")}.`,
+    );
+  }
   const holders = document.slots.map(holderOf);
   const dropped = fragments.slots.flatMap((slot) =>
     slot.type === "age" && !holders.includes(slot.recipient) ? slot.recipient : [],

@@ -2,6 +2,7 @@ import { equalBytes } from "@noble/ciphers/utils.js";
 import type { Document, Entry, Opened, Version } from "../../vault/file/document.js";
 import { KEPT_VERSIONS } from "../../vault/limits.js";
 import { decrypt, findEntry, valuePlace, withEntries, withVersion } from "../../vault/secrets/entries.js";
+import { markOf } from "../../vault/secrets/template.js";
 import { heldBy } from "./compare.js";
 import type { Fragment, Fragments, Scrap } from "./fragments.js";
 
@@ -19,7 +20,7 @@ export interface Findings {
   lost: string[];
   /** An earlier value is lost. */
   shortened: string[];
-  /** The file shows a note or an expiry that was not taken over. */
+  /** The file shows a note, an expiry or the mark of a setting that was not taken over. */
   stripped: string[];
   /** How many entries lost their name, without which no value opens. */
   nameless: number;
@@ -28,12 +29,16 @@ export interface Findings {
 /** The versions among `fragments` that authenticate, newest first. Their dates do not, so they count as stored now. */
 function authentic(vault: Opened, name: string, fragments: Fragment[]): Version[] {
   const updated = new Date().toISOString();
-  const versions = fragments.flatMap(({ version, expires, value }) => {
-    const secret = version && value && vault.keys.unseal(valuePlace(name, version), value);
-    if (!secret) return [];
-    secret.wipe();
-    // An expiry can only withhold a value, whereas dropping it would serve one that should have lapsed.
-    return [{ version, updated, expires, value }];
+  const versions = fragments.flatMap(({ version, expires, value }): Version[] => {
+    if (!version || !value) return [];
+    // The mark of a reference may be what was damaged. The seal tells which kind the value is, and the template its names.
+    for (const kind of [undefined, []]) {
+      const secret = vault.keys.unseal(valuePlace(name, { version, reference: kind }), value);
+      if (!secret) continue;
+      // An expiry can only withhold a value, whereas dropping it would serve one that should have lapsed.
+      return [{ version, updated, expires, value, reference: secret.consume((bytes) => kind && markOf(name, bytes)) }];
+    }
+    return [];
   });
   return versions.sort((a, b) => b.version - a.version);
 }
@@ -46,7 +51,7 @@ function sameValue(vault: Opened, name: string, a: Version, b: Version): boolean
 function withRival(vault: Opened, entry: Entry, rival: Version): Entry {
   const { name } = entry;
   const store = (onto: Entry, version: Version): Entry =>
-    decrypt(vault, name, version).consume((value) => withVersion(vault.keys, name, onto, value, version.expires));
+    decrypt(vault, name, version).consume((value) => withVersion(vault.keys, name, onto, value, version));
   return store(store(entry, rival), entry.versions[0]);
 }
 
@@ -64,7 +69,7 @@ function combine(
   const [current, ...past] = [...distinct, ...(kept?.versions ?? [])].slice(0, KEPT_VERSIONS);
   if (!current) return undefined;
   if (later.length > 0) findings.rescued.push(name);
-  const entry: Entry = { name, note: kept?.note, versions: [current, ...past] };
+  const entry: Entry = { ...kept, name, versions: [current, ...past] };
   // Two branches can give one number to different values, and a deleted name starts again at 1.
   const rival = found
     .filter((version) => heads.some(({ value }) => value === version.value) && !entry.versions.includes(version))
@@ -114,7 +119,9 @@ export function rescue(
     const failed = fresh.filter(({ value }) => !found.some((version) => version.value === value));
     if (heads.some((head) => failed.includes(head))) findings.outdated.push(name);
     else if (failed.length > 0) findings.shortened.push(name);
-    const otherNote = lines.some(({ note }) => note && note !== entry.note);
+    const otherNote = lines.some(
+      ({ note, secret }) => (note && note !== entry.note) || (secret === false && entry.secret !== false),
+    );
     const otherExpiry = heads.some(({ expires }) => expires && expires !== entry.versions[0].expires);
     if (otherNote || otherExpiry) findings.stripped.push(name);
   }

@@ -1,23 +1,28 @@
 import { hasCode, type VaultError } from "../../base/errors.js";
-import type { VaultEvent } from "../../protocol/events.js";
+import type { VaultEvent, VaultState } from "../../protocol/events.js";
 import type { Caller, Params, Result, VaultMethod } from "../../protocol/methods.js";
+import { readingOf } from "../../protocol/methods.js";
 
 /** Where a vault's key is: in the daemon, or in this process. */
 export interface Backend extends Caller {
+  /** Unlocks one of this vault's layers, which may be the vault itself. */
+  unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState>;
   /** Starts to deliver this vault's events. There is one listener at most. */
   subscribe(listener: (event: VaultEvent) => void): Promise<void>;
   close(): Promise<void>;
 }
 
+/** Unlocks the backend that it is given, or offers another, or throws. A read needs all layers, and a write just its own. */
+export type Recover = (locked: Backend, error: VaultError, needs: "own" | "all") => Promise<Backend>;
+
 /** A backend that deals with a locked vault and then repeats the request. A refused request has changed nothing. */
 export class RecoveringBackend implements Backend {
   #inner: Backend;
-  readonly #recover: (locked: Backend, error: VaultError) => Promise<Backend>;
+  readonly #recover: Recover;
   #recovery: Promise<void> | undefined;
   #recoveries = 0;
 
-  /** `recover` unlocks the backend that it is given, or offers another, or throws. */
-  constructor(inner: Backend, recover: (locked: Backend, error: VaultError) => Promise<Backend>) {
+  constructor(inner: Backend, recover: Recover) {
     this.#inner = inner;
     this.#recover = recover;
   }
@@ -33,14 +38,14 @@ export class RecoveringBackend implements Backend {
     } catch (error) {
       if (!hasCode(error, "LOCKED")) throw error;
       // A refusal that arrives after another call has dealt with the lock needs no prompt of its own.
-      if (recoveries === this.#recoveries) await this.recover(error);
+      if (recoveries === this.#recoveries) await this.recover(error, readingOf(method, params) ? "all" : "own");
       return this.#inner.call(method, params);
     }
   }
 
   /** Calls that find the vault locked at the same time share one prompt. */
-  recover(error: VaultError): Promise<void> {
-    this.#recovery ??= this.#recover(this.#inner, error)
+  recover(error: VaultError, needs: "own" | "all"): Promise<void> {
+    this.#recovery ??= this.#recover(this.#inner, error, needs)
       .then(async (next) => {
         const previous = this.#inner;
         this.#inner = next;
@@ -51,6 +56,10 @@ export class RecoveringBackend implements Backend {
         this.#recovery = undefined;
       });
     return this.#recovery;
+  }
+
+  unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState> {
+    return this.#inner.unlockLayer(path, params);
   }
 
   subscribe(listener: (event: VaultEvent) => void): Promise<void> {

@@ -7,8 +7,8 @@ import { FrameReader, WireError } from "../../protocol/codec/framing.js";
 import type { VaultEvent } from "../../protocol/events.js";
 import { type Failure, fromFailure, GRANT_REFUSAL } from "../../protocol/failure.js";
 import { MAX_REPLY_BYTES, MAX_REQUEST_BYTES } from "../../protocol/limits.js";
+import type { Policy } from "../../protocol/methods/policy.js";
 import type { Method, Params, Result } from "../../protocol/methods.js";
-import { policyOf } from "../../protocol/methods.js";
 import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
 import { type PipeTokens, pipeTokensPath } from "../../system/pipe-tokens.js";
 import { checkSocket, foreignSocket } from "../../system/socket-checks.js";
@@ -22,6 +22,8 @@ export interface Link {
   /** The longest silence to put up with. Null is no limit. */
   timeoutMs?: number | null;
   dial?: Dial;
+  /** Handed in, so that `get` can do without the table of methods. */
+  policyOf(method: Method): Pick<Policy<never, never>, "slow" | "repeatable" | "grant">;
 }
 
 interface Pending {
@@ -121,7 +123,7 @@ export class Connection {
     });
   }
 
-  call<M extends Method>(method: M, params: Params<M> & { vault?: string }): Promise<Result<M>> {
+  call<M extends Method>(method: M, params: Params<M> & { vault?: string; local?: false }): Promise<Result<M>> {
     return new Promise((resolve, reject) => {
       this.#checkUsable(method, params);
       const id = this.#nextId++;
@@ -165,7 +167,7 @@ export class Connection {
       throw new VaultError("FAILED", message, { reason: "version-mismatch", next: "restart" });
     }
     // The daemon would refuse these too, but only after the key or value had been sent to what may be another machine.
-    if (grant && policyOf(method).grant === "refused" && holdsSecret(params)) {
+    if (grant && this.#link.policyOf(method).grant === "refused" && holdsSecret(params)) {
       throw new VaultError("DENIED", GRANT_REFUSAL);
     }
   }
@@ -192,7 +194,7 @@ export class Connection {
 
   /** Milliseconds until the daemon has been silent for too long. */
   #patienceLeft(): number {
-    const bulk = [...this.#pending.values()].some(({ method }) => policyOf(method).slow);
+    const bulk = [...this.#pending.values()].some(({ method }) => this.#link.policyOf(method).slow);
     const { timeoutMs = bulk ? BULK_PATIENCE_MS : PATIENCE_MS } = this.#link;
     return (timeoutMs ?? Infinity) - (process.uptime() - this.#heard) * 1000;
   }
@@ -211,7 +213,7 @@ export class Connection {
   #end(reason: "disconnected" | "timeout", what: string): void {
     const fact = `The daemon at ${this.#link.address} ${what}`;
     this.#failAll(({ method, sent }) =>
-      sent && !policyOf(method).repeatable
+      sent && !this.#link.policyOf(method).repeatable
         ? new VaultError("FAILED", `${fact}. The change may or may not have been made: check before you repeat it.`, {
             reason: "outcome-unknown",
           })

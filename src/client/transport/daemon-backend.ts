@@ -1,9 +1,11 @@
 import { hasReason, VaultError } from "../../base/errors.js";
 import type { VaultChoice } from "../../project/locate.js";
-import type { VaultEvent } from "../../protocol/events.js";
+import type { VaultEvent, VaultState } from "../../protocol/events.js";
 import type { Method, Params, Result, VaultMethod } from "../../protocol/methods.js";
+import type { Subject } from "../../session/subject.js";
 import type { Backend } from "./backend.js";
 import type { Connection, Link } from "./connection.js";
+import { callFirstRelease } from "./first-release.js";
 import { connectIfRunning, connectOrStart } from "./start-daemon.js";
 import { Subscription } from "./subscription.js";
 import { type Target, targetOf } from "./vault-address.js";
@@ -15,7 +17,7 @@ export class DaemonBackend implements Backend {
   readonly file: string;
   readonly isGrant: boolean;
   readonly #link: Link;
-  readonly #vault: string | undefined;
+  readonly #target: Target;
   #connection: Connection | undefined;
   #connecting: Promise<unknown> = Promise.resolve();
   #leaving: { connection: Connection; gone: Promise<void> } | undefined;
@@ -34,7 +36,7 @@ export class DaemonBackend implements Backend {
   private constructor(target: Target, link: Link, connection: Connection | undefined) {
     this.file = target.file;
     this.isGrant = target.isGrant;
-    this.#vault = target.vault;
+    this.#target = target;
     this.#link = link;
     this.#connection = connection;
   }
@@ -43,15 +45,29 @@ export class DaemonBackend implements Backend {
     const result = await this.send(method, params, method === "unlock");
     if (result) return result;
     const { LocalBackend } = await import("./local-backend.js");
-    return new LocalBackend({ path: this.file }).call(method, params);
+    return new LocalBackend(this.subject).call(method, params);
+  }
+
+  /** The same vault, for a backend in this process. */
+  get subject(): Subject {
+    return { path: this.file, local: this.#target.local };
+  }
+
+  async unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState> {
+    return (await this.send("unlock", params, true, { ...this.#target, vault: path })) as VaultState;
   }
 
   /** Sends any method for this vault. Gives undefined if no daemon is running and `start` is off. */
-  async send<M extends Method>(method: M, params: Params<M>, start = false): Promise<Result<M> | undefined> {
+  async send<M extends Method>(
+    method: M,
+    params: Params<M>,
+    start = false,
+    target = this.#target,
+  ): Promise<Result<M> | undefined> {
     for (let attempt = 1; ; attempt++) {
       const connection = this.#connection?.closed === false ? this.#connection : await this.connect(start);
       try {
-        return await connection?.call(method, { ...params, vault: this.#vault });
+        return connection && (await callOn(connection, target, method, params));
       } catch (error) {
         // Neither reason is given to a write that may have been made.
         if (attempt === 2 || !hasReason(error, "disconnected", "no-daemon")) throw error;
@@ -84,7 +100,7 @@ export class DaemonBackend implements Backend {
   }
 
   subscribe(listener: (event: VaultEvent) => void): Promise<void> {
-    this.#subscription = new Subscription(this.#link, this.#vault, listener);
+    this.#subscription = new Subscription(this.#link, this.#target.vault, listener);
     // A daemon started at the address of a grant that has ended would pass for the grant.
     return this.#subscription.start(!this.isGrant);
   }
@@ -94,4 +110,17 @@ export class DaemonBackend implements Backend {
     await this.#connecting;
     this.#connection?.close();
   }
+}
+
+/** Sends a request about `target`. */
+function callOn<M extends Method>(
+  connection: Connection,
+  target: Target,
+  method: M,
+  params: Params<M>,
+): Promise<Result<M>> {
+  const { vault, local, isGrant } = target;
+  if (connection.hello.format === undefined)
+    return callFirstRelease(connection, vault, local ?? !isGrant, method, params);
+  return connection.call(method, { ...params, vault, local });
 }

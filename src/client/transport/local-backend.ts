@@ -1,11 +1,12 @@
 import { VaultError } from "../../base/errors.js";
 import type { VaultEvent, VaultState } from "../../protocol/events.js";
 import type { Operation, Params, Result, VaultMethod } from "../../protocol/methods.js";
+import { isOperation } from "../../protocol/methods.js";
 import { parseParams } from "../../protocol/parse-params.js";
 import { perform } from "../../session/operations.js";
 import { Sessions } from "../../session/sessions.js";
+import type { Subject } from "../../session/subject.js";
 import { copiesFolder } from "../../system/folders.js";
-import type { Source } from "../../vault/file/load.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { wrapKey } from "../../vault/keys/age.js";
 import type { Backend } from "./backend.js";
@@ -22,11 +23,11 @@ function copiesFolderIfAny(): string | undefined {
 /** A vault whose key, once it is unlocked, is in this process. */
 export class LocalBackend implements Backend {
   readonly file: string;
-  readonly #source: Source;
+  readonly #source: Subject;
   readonly #sessions: Sessions;
   #listener: ((event: VaultEvent) => void) | undefined;
 
-  constructor(source: Source) {
+  constructor(source: Subject) {
     this.file = source.path;
     this.#source = source;
     this.#sessions = new Sessions({
@@ -42,10 +43,21 @@ export class LocalBackend implements Backend {
 
   async call<M extends VaultMethod>(method: M, unchecked: Params<M>): Promise<Result<M>> {
     const params = parseParams(method, unchecked);
-    if (method === "unlock") return this.#unlock(params as Params<"unlock">) as Result<M>;
-    if (method === "lock") return { locked: await this.#sessions.lock("manual") } as Result<M>;
-    if (method === "status") return this.#status() as Result<M>;
-    return (await perform(this.#sessions, this.#source, method as Operation, params as never)) as Result<M>;
+    if (isOperation(method)) return (await perform(this.#sessions, this.#source, method, params as never)) as Result<M>;
+    const controls: { [S in Exclude<VaultMethod, Operation>]: (params: Params<S>) => Promise<Result<S>> } = {
+      unlock: (terms) => this.unlockLayer(this.file, terms),
+      lock: async () => ({ locked: await this.#sessions.lock("manual") }),
+      status: async () => this.#status(),
+    };
+    return (await controls[method as keyof typeof controls](params as never)) as Result<M>;
+  }
+
+  async unlockLayer(
+    path: string,
+    { key, timeoutMs = null, maxLifetimeMs = null, confirm }: Params<"unlock">,
+  ): Promise<VaultState> {
+    if (confirm) throw new VaultError("INVALID", "Only the daemon can ask for confirmation.");
+    return this.#sessions.unlock(path === this.file ? this.#source : { path }, key, { timeoutMs, maxLifetimeMs });
   }
 
   async subscribe(listener: (event: VaultEvent) => void): Promise<void> {
@@ -59,13 +71,9 @@ export class LocalBackend implements Backend {
   }
 
   #status(): Result<"status"> {
-    const state = this.#sessions.state(this.file);
-    if (state.locked && this.#source.content === undefined) realVaultPath(this.file);
-    return { ...state, others: [] };
-  }
-
-  #unlock({ key, timeoutMs = null, maxLifetimeMs = null, confirm }: Params<"unlock">): VaultState {
-    if (confirm) throw new VaultError("INVALID", "Only the daemon can ask for confirmation.");
-    return this.#sessions.unlock(this.#source, key, { timeoutMs, maxLifetimeMs });
+    if (this.#source.content !== undefined) return { ...this.#sessions.state(this.file), others: [] };
+    const status = this.#sessions.status(this.file, this.#source.local);
+    if (status.locked) realVaultPath(this.file);
+    return { ...status, others: [] };
   }
 }

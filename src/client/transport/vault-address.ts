@@ -14,6 +14,8 @@ export interface Target {
   /** The `vault` parameter. */
   vault: string | undefined;
   isGrant: boolean;
+  /** The `local` parameter. */
+  local: false | undefined;
 }
 
 /** The real path of the chosen vault, which must exist. */
@@ -41,10 +43,11 @@ export function existingVault(choice: VaultChoice): string {
 /** Resolves a choice, once it is known whether the socket is a grant: there, no vault file is needed. */
 export function targetOf(choice: VaultChoice, connection: Connection | undefined, address?: string): Target {
   const grant = connection?.hello.grant;
-  if (grant) return { file: `grant ${grant}`, vault: nameOnGrant(choice), isGrant: true };
+  const local = choice.local === false ? false : undefined;
+  if (grant) return { file: `grant ${grant}`, vault: nameOnGrant(choice), isGrant: true, local };
   try {
     const file = existingVault(choice);
-    return { file, vault: file, isGrant: false };
+    return { file, vault: file, isGrant: false, local };
   } catch (error) {
     if (connection || !address || !process.env.ENV_VAULT_SOCK || !hasCode(error, "NO_VAULT")) throw error;
     throw new VaultError(

@@ -4,7 +4,7 @@ import type { Secret } from "../../base/secret.js";
 import { MIB } from "../../base/units.js";
 import { readUserFile } from "../../system/user-file.js";
 import type { Document } from "../../vault/file/document.js";
-import { KEY_BYTES, Keys } from "../../vault/keys/keys.js";
+import { isKeyOf } from "../../vault/keys/keys.js";
 import { lockedError } from "../../vault/keys/locked.js";
 import { keyFromIdentities, keyFromPassphrase, passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
 import { readSetting } from "../settings/settings.js";
@@ -19,6 +19,8 @@ export interface KeySources extends Credentials {
   keychain?: boolean;
   /** Also try the identity that the config names, on the same terms. */
   defaultIdentity?: boolean;
+  /** Passphrases that have opened something. They are tried before anyone is asked, and answers are added. */
+  remembered?: string[];
   /** Hears why a source was passed over. */
   warn?(message: string): void;
 }
@@ -31,6 +33,10 @@ const ATTEMPTS = 3;
 /** Whether a vault can be opened with no help from anyone. */
 export function hasSecret({ passphrase, identity }: Credentials): boolean {
   return passphrase !== undefined || identity !== undefined;
+}
+
+function mayHavePassphrase({ passphrase, prompt, remembered = [] }: KeySources): boolean {
+  return passphrase !== undefined || prompt !== undefined || remembered.length > 0;
 }
 
 /** `given`, completed from the environment. A passphrase or identity that was given is not mixed with those there. */
@@ -55,17 +61,9 @@ export function readKeyFile(keyFile: Credentials["keyFile"]): Uint8Array | undef
   return readUserFile(keyFile, 16 * MIB);
 }
 
-/** Whether `key` is the vault's current master key. */
-export function isKeyOf({ id, keyId }: Header, key: Secret): boolean {
-  if (key.bytes.length !== KEY_BYTES) return false;
-  const keys = new Keys(id, key);
-  keys.destroy();
-  return keys.id === keyId;
-}
-
 /** Tries the passphrase that was given, or else the user's answers. */
 export async function withPassphrase<T>(
-  { passphrase, prompt }: KeySources,
+  { passphrase, prompt, remembered }: KeySources,
   request: Omit<PromptRequest, "attempt">,
   open: (passphrase: string) => Promise<T>,
 ): Promise<T> {
@@ -76,12 +74,21 @@ export async function withPassphrase<T>(
       throw new VaultError("DENIED", `${error.fact} The passphrase came from ENV_VAULT_PASSPHRASE.`, error);
     });
   }
+  for (const earlier of remembered ?? []) {
+    try {
+      return await open(earlier);
+    } catch (error) {
+      if (!hasCode(error, "DENIED")) throw error;
+    }
+  }
   if (!prompt) throw lockedError(request.vault);
   for (let attempt = 1; ; attempt++) {
     const answer = await prompt({ ...request, attempt });
     if (typeof answer !== "string") throw new VaultError("LOCKED", "No passphrase was given.", { reason: "cancelled" });
     try {
-      return await open(answer);
+      const opened = await open(answer);
+      remembered?.unshift(answer);
+      return opened;
     } catch (error) {
       if (!hasCode(error, "DENIED") || attempt === ATTEMPTS) throw error;
     }
@@ -102,7 +109,7 @@ export async function openIdentity(
   }
   if (!(await isSealed(identity))) return parseIdentities(identity);
   const sealed = await readSealed(identity, "The identity");
-  if (sources.passphrase === undefined && !sources.prompt) {
+  if (!mayHavePassphrase(sources)) {
     throw new VaultError(
       "LOCKED",
       "The identity is encrypted. Use a terminal, or set ENV_VAULT_PASSPHRASE to its passphrase.",
@@ -125,7 +132,7 @@ async function fromIdentity(
 }
 
 function fromPassphrase(header: Header, label: string, sources: KeySources): Promise<Secret> {
-  if (sources.passphrase === undefined && !sources.prompt) throw lockedError(label);
+  if (!mayHavePassphrase(sources)) throw lockedError(label);
   const slot = usablePassphraseSlot(header, label, sources.keyFile !== undefined);
   const keyFile = slot.keyFile ? readKeyFile(sources.keyFile) : undefined;
   return withPassphrase(sources, { vault: label, kind: "passphrase" }, (text) =>

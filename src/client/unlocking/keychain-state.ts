@@ -1,6 +1,7 @@
 import { causeOf } from "../../base/errors.js";
 import type { Spell } from "../../base/next-step.js";
-import { type Header, isKeyOf } from "./key-sources.js";
+import { isKeyOf } from "../../vault/keys/keys.js";
+import type { Header } from "./key-sources.js";
 import { enabledStore, type KeychainStore, readKeychain, storeName } from "./keychain.js";
 
 /** Whether the keychain can open a vault. */

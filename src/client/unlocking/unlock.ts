@@ -1,36 +1,82 @@
-import { VaultError } from "../../base/errors.js";
-import type { VaultState } from "../../protocol/events.js";
+import { existsSync } from "node:fs";
+import { throwAbout, VaultError } from "../../base/errors.js";
+import { localLayerOf, ownerOf } from "../../project/local-layer.js";
 import type { Params } from "../../protocol/methods.js";
+import type { Subject } from "../../session/subject.js";
 import type { Source } from "../../vault/file/load.js";
 import { documentOf } from "../../vault/file/load.js";
 import { lifetimeOf } from "../settings/settings.js";
 import type { Terms } from "../settings/terms.js";
+import type { Backend } from "../transport/backend.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
-import { type KeySources, obtainKey } from "./key-sources.js";
+import type { KeySources } from "./key-sources.js";
+import { obtainKey } from "./key-sources.js";
+
+/** Which layers of a vault an unlock is for. */
+export interface Reach {
+  /** With `own`, the others are opened only if that takes no further question. */
+  needs?: "own" | "all";
+  /** Those to unlock even if they are unlocked, as for new terms. */
+  renew?: "none" | "own" | "all";
+}
+
+/** Gives each layer its key in turn. One passphrase opens every layer that it fits. Gives those that it unlocked. */
+async function unlockLayers(
+  backend: Backend,
+  source: Source,
+  given: KeySources,
+  terms: Omit<Params<"unlock">, "key">,
+  { needs = "all", renew = "own" }: Reach,
+): Promise<string[]> {
+  const sources = { remembered: [], ...given };
+  const own = [ownerOf(source.path), source.path];
+  const [tried, unlocked] = [new Set<string>(), [] as string[]];
+  for (;;) {
+    // A local layer shows here only if it has not opened with its owner.
+    const status = await backend.call("status", {});
+    const due = (status.layers ?? [status]).filter(({ vault, locked }) => {
+      return !tried.has(vault) && (locked || renew === "all" || (renew === "own" && own.includes(vault)));
+    });
+    const path = (due.find(({ vault }) => own.includes(vault)) ?? due[0])?.vault;
+    if (path === undefined) return unlocked;
+    tried.add(path);
+    const isNeeded = needs === "all" || own.includes(path);
+    if (!isNeeded && backend instanceof LocalBackend) continue;
+    try {
+      const document = documentOf(path === source.path ? source : { path });
+      const key = await obtainKey(
+        document,
+        path,
+        isNeeded ? sources : { ...sources, prompt: undefined, warn: undefined },
+      );
+      await backend.unlockLayer(path, { key, ...terms }).finally(() => key.wipe());
+      unlocked.push(path);
+    } catch (error) {
+      if (isNeeded) throwAbout(path, error);
+    }
+    if (!status.layers && !existsSync(localLayerOf(path))) return unlocked;
+  }
+}
 
 /** Unlocks a vault in this process. Unless `terms` say otherwise, it stays unlocked until it is closed. */
 export async function unlockHere(
-  source: Source,
+  source: Subject,
   sources: KeySources,
-  terms: Terms = {},
+  terms: Terms & Reach = {},
   backend = new LocalBackend(source),
 ): Promise<LocalBackend> {
-  const lifetime = lifetimeOf(terms, false);
-  const key = await obtainKey(documentOf(source), source.path, sources);
-  await backend.call("unlock", { key, ...lifetime }).finally(() => key.wipe());
+  await unlockLayers(backend, source, sources, lifetimeOf(terms, false), terms);
   return backend;
 }
 
-/** Unlocks a vault in the daemon, which is started if need be. The passphrase stays here: the daemon gets the key. */
+/** Unlocks a vault in the daemon, which is started if need be. The passphrase stays here: the daemon gets the keys. */
 export async function unlockInDaemon(
   backend: DaemonBackend,
   sources: KeySources,
-  terms: Terms & Pick<Params<"unlock">, "confirm"> = {},
-): Promise<VaultState> {
+  terms: Terms & Reach & Pick<Params<"unlock">, "confirm"> = {},
+): Promise<string[]> {
   if (backend.isGrant)
     throw new VaultError("DENIED", "A grant cannot be unlocked. Unset ENV_VAULT_SOCK to use your own daemon.");
-  const lifetime = lifetimeOf(terms, true);
-  const key = await obtainKey(documentOf({ path: backend.file }), backend.file, sources);
-  return backend.call("unlock", { key, ...lifetime, confirm: terms.confirm }).finally(() => key.wipe());
+  return unlockLayers(backend, backend.subject, sources, { ...lifetimeOf(terms, true), confirm: terms.confirm }, terms);
 }

@@ -42,10 +42,13 @@ export class ConnectionPool implements Iterable<Connection> {
     else socket.destroy();
   }
 
-  /** Tells subscribers. One on a grant hears of its own vault and names only. */
-  announce(event: VaultEvent): void {
+  /** Tells the subscribers of the vault, and of those that it is a layer of. On a grant, only its names are told. */
+  announce(event: VaultEvent, layersOf: (vault: string) => string[]): void {
     for (const connection of this.#all) {
-      if (connection.subscription !== true && connection.subscription !== event.vault) continue;
+      const { subscription } = connection;
+      if (subscription === undefined) continue;
+      if (subscription !== true && subscription !== event.vault && !layersOf(subscription).includes(event.vault))
+        continue;
       const { grant } = connection.endpoint;
       const names = event.event === "change" ? event.names.filter((name) => grant?.covers(name) ?? true) : undefined;
       if (names?.length !== 0) connection.notify("event", { ...event, names, vault: grant?.label ?? event.vault });

@@ -1,16 +1,17 @@
 import { timingSafeEqual } from "node:crypto";
 import { VaultError } from "../../base/errors.js";
+import { drawnBy, findIn, missingIn, selectIn } from "../../project/stack-reading.js";
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import type { Method, Operation, Params, Result } from "../../protocol/methods.js";
 import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
 import { DEFAULT_TIMEOUT_MS } from "../../session/clock.js";
+import { loadStack } from "../../session/subject.js";
 import { processNames } from "../../system/processes.js";
+import { FORMAT_VERSION } from "../../vault/file/canonical.js";
 import { realVaultPath } from "../../vault/file/path.js";
-import { findEntry } from "../../vault/secrets/entries.js";
 import { isGlob } from "../../vault/secrets/names.js";
-import { notFound } from "../../vault/secrets/read.js";
 import { Confirmer } from "../confirmer.js";
-import { type Request, vaultOf } from "./request.js";
+import { type Request, subjectOf, vaultOf } from "./request.js";
 
 type Control<M extends Method> = (request: Request, params: Params<M>) => Result<M> | Promise<Result<M>>;
 
@@ -25,20 +26,28 @@ const hello: Control<"hello"> = ({ connection }, { client, pid, token = "" }) =>
   if (!grant) connection.channel.maxRequestBytes = MAX_REQUEST_BYTES;
   // A pid that the client claims is used only where the kernel gives none, and is not looked up: it may be far away.
   Object.assign(connection.who, { client, pid: connection.who.pid ?? pid }, processNames(connection.who.pid));
-  return { protocol: PROTOCOL_VERSION, version: VERSION, pid: process.pid, grant: grant?.id, token: tokens?.daemon };
+  return {
+    protocol: PROTOCOL_VERSION,
+    version: VERSION,
+    pid: process.pid,
+    format: FORMAT_VERSION,
+    grant: grant?.id,
+    token: tokens?.daemon,
+  };
 };
 
 const status: Control<"status"> = (request) => {
   const { daemon, connection } = request;
-  const path = vaultOf(request);
-  const state = daemon.sessions.state(path);
+  const { path, local } = subjectOf(request);
+  const { layers, ...state } = daemon.sessions.status(path, local);
   const { grant } = connection.endpoint;
   if (grant) {
     const left = [state.timeLeftMs, grant.clock.timeLeft()].filter((time) => time !== null);
     return { ...state, vault: grant.label, timeLeftMs: left.length > 0 ? Math.min(...left) : null, others: [] };
   }
   if (state.locked) realVaultPath(path);
-  return { ...state, others: daemon.sessions.states().filter((other) => other.vault !== path) };
+  const own = [path, ...(layers ?? []).map(({ vault }) => vault)];
+  return { ...state, layers, others: daemon.sessions.states().filter((other) => !own.includes(other.vault)) };
 };
 
 const subscribe: Control<"subscribe"> = (request) => {
@@ -51,11 +60,13 @@ const subscribe: Control<"subscribe"> = (request) => {
 };
 
 const grant: Control<"grant"> = async (request, { only, ttlMs = null }) => {
-  const path = vaultOf(request);
-  const vault = request.daemon.sessions.use(path, "grant").store.current();
-  const missing = only.filter((name) => !isGlob(name) && !findEntry(vault.document, name));
-  if (missing.length > 0) throw notFound(vault, missing);
-  return (await request.daemon.grants.create(path, only, ttlMs)).info;
+  const { sessions, grants } = request.daemon;
+  const subject = subjectOf(request);
+  const stack = loadStack(subject, ({ path }) => sessions.opened(path, "grant"));
+  const missing = only.filter((name) => !isGlob(name) && !findIn(stack, name));
+  if (missing.length > 0) throw missingIn(stack, missing);
+  const drawsOn = drawnBy(stack, selectIn(stack, only));
+  return (await grants.create({ vault: subject.path, local: subject.local ?? true, only, drawsOn, ttlMs })).info;
 };
 
 const revoke: Control<"revoke"> = ({ daemon, trail }, { id }) => {

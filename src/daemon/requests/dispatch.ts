@@ -1,18 +1,21 @@
 import { ErrorCodes, ResponseError } from "vscode-jsonrpc/node";
 import { VaultError } from "../../base/errors.js";
+import type { Stack } from "../../project/stack-reading.js";
 import { GRANT_REFUSAL, toFailure } from "../../protocol/failure.js";
+import type { Reading } from "../../protocol/methods/policy.js";
 import type { Operation, Params, Result } from "../../protocol/methods.js";
-import { isMethod, isOperation, type Method, policyOf } from "../../protocol/methods.js";
+import { isMethod, isOperation, type Method, policyOf, readingOf } from "../../protocol/methods.js";
 import { parseParams, UnknownParameter } from "../../protocol/parse-params.js";
-import type { View } from "../../session/operations.js";
 import { perform } from "../../session/operations.js";
-import { isGlob, listNames } from "../../vault/secrets/names.js";
+import { namesRead } from "../../session/subject.js";
+import type { Listing } from "../../vault/file/document.js";
+import { isGlob, listNames, selector } from "../../vault/secrets/names.js";
 import type { Connection } from "../connections/connection.js";
 import type { Grant } from "../grants.js";
-import { confirmThenRun } from "./confirmation.js";
+import { confirm, confirmRead } from "./confirmation.js";
 import { CONTROLS } from "./controls.js";
 import type { Services } from "./request.js";
-import { type Request, vaultOf } from "./request.js";
+import { type Request, subjectOf } from "./request.js";
 
 function admit({ daemon, connection }: Request, method: Method): void {
   const { grant } = connection.endpoint;
@@ -32,22 +35,45 @@ function refuseUncovered(grant: Grant, names: string[]): void {
     throw new VaultError("DENIED", `This grant does not cover ${listNames(outside)}.`, { names: outside });
 }
 
+/** Notes what a read took from each layer: the names that its own line leaves out get lines of their own. */
+function noteRead(request: Request, method: Method, stack: Stack<Listing>, reading: Reading): void {
+  const { daemon, connection, trail } = request;
+  for (const { label } of stack.layers) connection.readFrom.add(label);
+  const asked = selector(reading.only);
+  if (stack.layers.length === 1 && !reading.only) return;
+  for (const [{ label }, read] of namesRead(stack, reading)) {
+    const names = label === trail.vault ? read.filter((name) => !asked(name)) : read;
+    const detail = label === trail.vault ? "through a reference" : `as a layer of ${trail.vault}`;
+    if (names.length > 0)
+      daemon.audit.record({ action: method, outcome: "ok", vault: label, names, detail, ...connection.who });
+  }
+}
+
 /** Runs a method under its policy: the scope of a grant, the lock, and confirmation. */
 function serve<M extends Method>(request: Request, method: M, params: Params<M>, note: () => void): unknown {
   const { daemon, connection } = request;
   const { grant } = connection.endpoint;
   const policy = policyOf(method);
-  const path = isOperation(method) || policy.needsKey ? vaultOf(request) : "";
+  const subject = isOperation(method) || policy.needsKey ? subjectOf(request) : { path: "" };
   note();
   if (grant && typeof policy.grant === "object") refuseUncovered(grant, policy.grant.covers(params));
-  const run = (view: View | undefined = grant && ((vault) => grant.view(vault))): unknown => {
-    if (!isOperation(method)) return CONTROLS[method as Exclude<Method, Operation>](request, params as never);
-    const result = perform<Operation>(daemon.sessions, { path }, method, params as never, view);
-    if (typeof policy.confirm === "object" && "reveals" in policy.confirm) connection.readFrom.add(path);
-    return result;
-  };
-  const asks = policy.needsKey && daemon.sessions.require(path).confirmer !== undefined;
-  return asks ? confirmThenRun(request, path, method, params, run) : run();
+  const run = (view = grant?.view): unknown =>
+    isOperation(method)
+      ? perform<Operation>(daemon.sessions, subject, method, params as never, view)
+      : CONTROLS[method as Exclude<Method, Operation>](request, params as never);
+  const reading = readingOf(method, params);
+  if (grant && reading?.unresolved) throw new VaultError("DENIED", "A grant serves resolved values only.");
+  if (reading) {
+    return confirmRead(request, subject, reading, (view, stack) => {
+      const result = run(view);
+      noteRead(request, method, stack, reading);
+      return result;
+    });
+  }
+  const asks = policy.needsKey && daemon.sessions.require(subject.path).confirmer !== undefined;
+  const action =
+    asks && typeof policy.confirm === "object" && "action" in policy.confirm && policy.confirm.action(params);
+  return action ? confirm(request, subject.path, `${action} ${subject.path}`).then(() => run()) : run();
 }
 
 function toResponseError({ daemon, connection }: Request, error: unknown): ResponseError<unknown> {
@@ -56,7 +82,12 @@ function toResponseError({ daemon, connection }: Request, error: unknown): Respo
   const known = error instanceof VaultError ? error : new VaultError("FAILED", "The daemon failed. See its log.");
   const { code, message, data } = toFailure(known);
   const { grant } = connection.endpoint;
-  return new ResponseError(code, grant ? message.replaceAll(grant.vault, grant.label) : message, data);
+  const paths = grant ? daemon.sessions.layersOf(grant.vault).sort((a, b) => b.length - a.length) : [];
+  return new ResponseError(
+    code,
+    paths.reduce((text, path) => text.replaceAll(path, grant?.label ?? ""), message),
+    data,
+  );
 }
 
 /** Checks one request, runs it, and writes it to the audit log before it is answered. */
@@ -68,8 +99,8 @@ export async function dispatch(
 ): Promise<unknown> {
   if (!isMethod(method))
     return new ResponseError(ErrorCodes.MethodNotFound, `There is no method ${JSON.stringify(method.slice(0, 40))}.`);
-  const { vault, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as { vault?: unknown };
-  const request: Request = { daemon, connection, vault, trail: {} };
+  const { vault, local, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as Partial<Request>;
+  const request: Request = { daemon, connection, vault, local, trail: {} };
   const record = (outcome: string): void =>
     daemon.audit.record({ action: method, outcome, ...request.trail, ...connection.who });
   try {

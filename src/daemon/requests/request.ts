@@ -1,7 +1,10 @@
+import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { VaultError } from "../../base/errors.js";
+import { localLayerOf } from "../../project/local-layer.js";
 import type { AuditEntry, Protections } from "../../protocol/events.js";
 import type { Sessions } from "../../session/sessions.js";
+import type { Subject } from "../../session/subject.js";
 import type { Confirmer } from "../confirmer.js";
 import type { Connection } from "../connections/connection.js";
 import type { Grants } from "../grants.js";
@@ -27,6 +30,8 @@ export interface Request {
   connection: Connection;
   /** The `vault` parameter, as it was sent. */
   vault: unknown;
+  /** The `local` parameter, as it was sent. */
+  local: unknown;
   /** What the audit log will say of it. Filled in as it becomes known, so that refusals have it too. */
   trail: Pick<AuditEntry, "vault" | "names" | "detail">;
 }
@@ -44,4 +49,17 @@ export function vaultOf({ daemon, connection, vault, trail }: Request): string {
     throw new VaultError("DENIED", "This grant is for another vault. Leave out the option that chooses a vault.");
   }
   return trail.vault;
+}
+
+/** The vault that a request is for, with its choice of layers. On a grant, that was made with the grant. */
+export function subjectOf(request: Request): Subject {
+  const { local, connection } = request;
+  const { grant } = connection.endpoint;
+  const path = vaultOf(request);
+  if (local !== undefined && typeof local !== "boolean")
+    throw new VaultError("INVALID", '"local" must be true or false.');
+  if (grant?.local && local === false && existsSync(localLayerOf(path))) {
+    throw new VaultError("DENIED", "This grant serves a local layer. Ask for one that was made with --no-local.");
+  }
+  return { path, local: grant ? grant.local : local };
 }

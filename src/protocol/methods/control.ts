@@ -13,7 +13,14 @@ export const CONTROL_METHODS = {
         pid: is.optional(is.positive),
         token: is.optional(is.text(200)),
       }),
-    result: gives<{ protocol: number; version: string; pid: number; grant?: string; token?: string }>(),
+    result: gives<{
+      protocol: number;
+      version: string;
+      pid: number;
+      format?: number;
+      grant?: string;
+      token?: string;
+    }>(),
     scope: "daemon",
     needsKey: false,
     postponesRelock: false,

@@ -43,6 +43,8 @@ const writeFields = {
   value: v.optional(secret),
   expires: v.optional(v.nullable(timeSchema)),
   note: v.optional(text(MAX_NOTE_LENGTH)),
+  expand: flag,
+  secret: flag,
   ifRevision: v.optional(v.nullable(text(64))),
 };
 const checkSize = (write: { name: string; value?: Secret }): void =>
@@ -61,6 +63,7 @@ export const FIELDS = {
   only: v.strictObject,
   atLeast: v.object,
   optional: v.optional,
+  nullable: v.nullable,
   record: v.record,
   oneOf: v.picklist,
   text,

@@ -2,9 +2,10 @@ import type { Secret } from "../../base/secret.js";
 import type { ImportReport, SecretInfo, SlotInfo, VersionInfo } from "../../vault/info.js";
 import type { Decisions, Merged } from "../../vault/merge/terms.js";
 import { listNames } from "../../vault/secrets/names.js";
-import type { Selection } from "../../vault/secrets/read.js";
-import type { Nothing } from "./policy.js";
+import { markOf, namesIn } from "../../vault/secrets/template.js";
+import type { Nothing, Written } from "./policy.js";
 import { bare, gives, method } from "./policy.js";
+import type { Selection } from "./selection.js";
 
 const namesOf = ({ secrets }: { secrets: { name: string }[] }): string[] => secrets.map(({ name }) => name);
 
@@ -15,6 +16,20 @@ function listHolders(who: string[]): string {
 
 function admitted({ admit = [], passphrase }: Decisions): string {
   return listHolders(passphrase ? [`the passphrase of ${passphrase}`, ...admit] : admit);
+}
+
+/** A reference can carry another secret to wherever its own value goes, and a setting is not masked. */
+function exposure(writes: { name: string; value?: Secret; expand?: boolean; secret?: boolean }[]): string | undefined {
+  const references = writes.flatMap(({ name, expand, value }) => {
+    const drawn = expand && value ? namesIn(markOf(name, value.bytes)) : [];
+    return drawn.length > 0 ? `${name} draw on ${listNames(drawn, 50)}` : [];
+  });
+  const settings = writes.flatMap(({ name, secret }) => (secret === false ? name : []));
+  const actions = [
+    references.length > 0 && `make ${references.slice(0, 20).join("; ")}${references.length > 20 ? "; and more" : ""}`,
+    settings.length > 0 && `mark ${listNames(settings, 50)} as not secret`,
+  ].filter(Boolean);
+  return actions.length > 0 ? `${actions.join(", and ")} in` : undefined;
 }
 
 /** The methods that work on a vault's content. */
@@ -68,26 +83,26 @@ export const FILE_METHODS = {
     audit: bare,
   }),
   get: method({
-    params: (is) => is.only({ name: is.name, version: is.optional(is.positive) }),
+    params: (is) => is.only({ name: is.name, version: is.optional(is.positive), unresolved: is.flag }),
     result: gives<{ value: Secret }>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: true,
     slow: false,
-    confirm: { reveals: ({ name }) => [name] },
+    confirm: { reveals: ({ name, version, unresolved }) => ({ only: [name], version, unresolved }) },
     grant: { covers: ({ name }) => [name] },
     audit: ({ name, version }) => ({ names: [name], detail: version === undefined ? undefined : `version ${version}` }),
   }),
   getMany: method({
-    params: (is) => is.only({ only: is.optional(is.patterns) }),
+    params: (is) => is.only({ only: is.optional(is.patterns), unresolved: is.flag, parts: is.flag }),
     result: gives<Selection>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: true,
     slow: true,
-    confirm: { reveals: ({ only = ["*"] }) => only },
+    confirm: { reveals: ({ only, unresolved }) => ({ only, unresolved }) },
     grant: { covers: ({ only = [] }) => only },
     audit: ({ only = ["*"] }, selection) => ({ names: selection ? namesOf(selection) : only }),
   }),
@@ -130,37 +145,40 @@ export const FILE_METHODS = {
   }),
   set: method({
     params: (is) => is.write,
-    result: gives<{ version: number }>(),
+    result: gives<Written<{ version: number }>>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: false,
     slow: true,
-    confirm: "never",
+    confirm: { action: (write) => exposure([write]) },
     grant: "refused",
     audit: ({ name }) => ({ names: [name] }),
   }),
   setMany: method({
     params: (is) => is.only({ secrets: is.many(is.write) }),
-    result: gives<{ versions: number[] }>(),
+    result: gives<Written<{ versions: number[] }>>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: false,
     slow: true,
-    confirm: "never",
+    confirm: { action: ({ secrets }) => exposure(secrets) },
     grant: "refused",
     audit: (params) => ({ names: namesOf(params) }),
   }),
   import: method({
     params: (is) => is.only({ secrets: is.many(is.imported), overwrite: is.flag, dryRun: is.flag }),
-    result: gives<ImportReport>(),
+    result: gives<Written<ImportReport>>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: false,
     slow: true,
-    confirm: { action: (params) => `compare its values with ${listNames(namesOf(params))} in` },
+    confirm: {
+      action: (params) =>
+        `compare its values with ${listNames(namesOf(params))}${exposure(params.secrets) ? `, and ${exposure(params.secrets)}` : " in"}`,
+    },
     grant: "refused",
     audit: (params) => ({ names: namesOf(params), detail: params.dryRun ? "dry run" : undefined }),
   }),
@@ -179,7 +197,7 @@ export const FILE_METHODS = {
   // Confirmed, because a later question would name the wrong secret.
   rename: method({
     params: (is) => is.only({ from: is.name, to: is.name, overwrite: is.flag }),
-    result: gives<Nothing>(),
+    result: gives<{ references?: string[] }>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
@@ -188,6 +206,19 @@ export const FILE_METHODS = {
     confirm: { action: ({ from, to }) => `rename ${from} to ${to} in` },
     grant: "refused",
     audit: ({ from, to }) => ({ names: [from, to] }),
+  }),
+  // For the layers above one in which a secret was renamed.
+  retarget: method({
+    params: (is) => is.only({ from: is.name, to: is.name }),
+    result: gives<{ references: string[] }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: false,
+    slow: true,
+    confirm: { action: ({ from, to }) => `make references to ${from} draw on ${to} in` },
+    grant: "refused",
+    audit: ({ from, to }, result) => ({ names: result?.references, detail: `${from} to ${to}` }),
   }),
   rollback: method({
     params: (is) => is.only({ name: is.name, to: is.optional(is.positive) }),
@@ -200,6 +231,30 @@ export const FILE_METHODS = {
     confirm: "never",
     grant: "refused",
     audit: ({ name }) => ({ names: [name] }),
+  }),
+  extend: method({
+    params: (is) => is.only({ base: is.nullable(is.text(4096)) }),
+    result: gives<Written>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: true,
+    slow: true,
+    confirm: { action: ({ base }) => `make ${base ?? "nothing"} the base of` },
+    grant: "refused",
+    audit: ({ base }) => ({ detail: base ?? "no base" }),
+  }),
+  createLocal: method({
+    params: (is) => is.only({}),
+    result: gives<{ created: boolean }>(),
+    scope: "file",
+    needsKey: true,
+    postponesRelock: true,
+    repeatable: true,
+    slow: true,
+    confirm: "never",
+    grant: "refused",
+    audit: bare,
   }),
   addRecipient: method({
     params: (is) => is.only({ recipient: is.recipient, name: is.optional(is.text(1000)) }),

@@ -5,6 +5,14 @@ import type { Fields } from "./fields.js";
 /** What the audit log says of a request, beyond who made it and how it ended. */
 export type Trail = Pick<AuditEntry, "names" | "detail">;
 
+/** The values that a request reads. */
+export interface Reading {
+  only?: string[];
+  /** A past version, of the vault's own entry. */
+  version?: number;
+  unresolved?: boolean;
+}
+
 /** What there is to decide about a method. No member is optional, so no decision can be left out. */
 export interface Policy<Params, Result> {
   /** `file` and `session` are about one vault, and work in any process. `daemon` is for the daemon alone. */
@@ -17,10 +25,11 @@ export interface Policy<Params, Result> {
   /** Whether a large vault can keep it for longer than a client's usual patience. */
   slow: boolean;
   /**
-   * What a session under `--confirm` asks about. `reveals` gives the names and globs whose values the answer holds.
-   * `action` is for a request that would let its client learn a value in another way, and goes before the vault's path.
+   * What a session under `--confirm` asks about. `reveals` says which values the answer holds.
+   * `action` is for a request that would let its client learn a value in another way. It goes before the vault's
+   * path, and is undefined where this request could not.
    */
-  confirm: "never" | { reveals(params: Params): string[] } | { action(params: Params): string };
+  confirm: "never" | { reveals(params: Params): Reading } | { action(params: Params): string | undefined };
   /** An `open` method sees only the grant's part of the vault. With `covers`, a name outside it is refused as well. */
   grant: "refused" | "open" | { covers(params: Params): string[] };
   /** Called before the request runs, so that a refusal has its trail too, and again with the result. */
@@ -48,3 +57,6 @@ export function gives<Result>(): Result | undefined {
 export const bare = (): Trail => ({});
 
 export type Nothing = Record<string, never>;
+
+/** The result of a write. `upgraded` is there if this one took the file to format 2. */
+export type Written<Result = unknown> = Result & { upgraded?: true };

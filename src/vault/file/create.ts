@@ -3,11 +3,13 @@ import { existsSync, lstatSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { cannot, VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
+import type { WrapKey } from "../keys/age.js";
 import { wrapKey } from "../keys/age.js";
 import { Keys } from "../keys/keys.js";
 import type { PassphraseLock } from "../keys/passphrase.js";
 import { checkRecipient, type Holder, type Recipient, slotsFor } from "../keys/slots.js";
 import { replaceFile } from "./commit.js";
+import type { Document } from "./document.js";
 import { serialize } from "./format.js";
 
 /** Refuses a path that is taken, even by a dangling link. */
@@ -20,23 +22,22 @@ export function refuseExisting(path: string): void {
   throw new VaultError("FAILED", `${path} already exists. Use it, or choose another path.`, { reason: "exists" });
 }
 
-/** Writes a new, empty vault under the master key `key`. Never overwrites. */
-export async function createVaultFile(
+export function newVaultId(): string {
+  return randomBytes(16).toString("hex");
+}
+
+/** Writes a new, empty vault for `holders`. Never overwrites. */
+export async function writeNewVault(
   path: string,
+  { id, options }: Pick<Document, "id" | "options">,
   key: Secret,
-  { passphrase, recipients = [] }: { passphrase?: PassphraseLock; recipients?: readonly Recipient[] },
+  holders: Holder[],
+  wrap: WrapKey,
 ): Promise<void> {
-  const holders: Holder[] = passphrase ? [{ type: "passphrase", ...passphrase }] : [];
-  for (const { recipient, name } of recipients) {
-    checkRecipient({ recipient, name }, holders);
-    holders.push({ type: "age", recipient, name });
-  }
-  if (holders.length === 0) throw new VaultError("INVALID", "A vault needs a passphrase or a recipient.");
-  const id = randomBytes(16).toString("hex");
   const keys = new Keys(id, key);
   try {
-    const slots = await slotsFor(holders, keys, wrapKey);
-    const bytes = serialize({ id, keyId: keys.id, formerKeys: [], slots, entries: [] }, keys);
+    const slots = await slotsFor(holders, keys, wrap);
+    const bytes = serialize({ id, keyId: keys.id, options, formerKeys: [], slots, entries: [] }, keys);
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     await replaceFile(path, () => {
       refuseExisting(path);
@@ -47,4 +48,23 @@ export async function createVaultFile(
   } finally {
     keys.destroy();
   }
+}
+
+/** Writes a new, empty vault under the master key `key`. Never overwrites. */
+export async function createVaultFile(
+  path: string,
+  key: Secret,
+  {
+    passphrase,
+    recipients = [],
+    options,
+  }: { passphrase?: PassphraseLock; recipients?: readonly Recipient[] } & Pick<Document, "options">,
+): Promise<void> {
+  const holders: Holder[] = passphrase ? [{ type: "passphrase", ...passphrase }] : [];
+  for (const { recipient, name } of recipients) {
+    checkRecipient({ recipient, name }, holders);
+    holders.push({ type: "age", recipient, name });
+  }
+  if (holders.length === 0) throw new VaultError("INVALID", "A vault needs a passphrase or a recipient.");
+  await writeNewVault(path, { id: newVaultId(), options }, key, holders, wrapKey);
 }

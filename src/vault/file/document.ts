@@ -5,19 +5,18 @@ import {
   MAX_ARGON2_MEMORY_KIB,
   MAX_ARGON2_PASSES,
   MAX_NOTE_LENGTH,
+  MAX_REFERRED_NAMES,
   MAX_SECRETS,
   MAX_SLOTS,
 } from "../limits.js";
 import { isName } from "../secrets/names.js";
-
-// The order of the keys below is part of the format: it is the order in which they are written and checksummed.
 
 function count(least: number, most: number): v.GenericSchema<number> {
   const outside = (issue: { received: string }): string => `is ${issue.received}; the limits are ${least} to ${most}`;
   return v.pipe(v.number(), v.integer(), v.minValue(least, outside), v.maxValue(most, outside));
 }
 
-function atMost<T>(most: number, item: v.GenericSchema<T>): v.GenericSchema<unknown, T[]> {
+function atMost<T>(most: number, item: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, T[]> {
   const tooMany = (issue: { received: string }): string => `has ${issue.received} items; the limit is ${most}`;
   return v.pipe(v.array(v.unknown()), v.maxLength(most, tooMany), v.array(item));
 }
@@ -34,21 +33,52 @@ export const timeSchema = v.pipe(
   v.check((text) => new Date(text).getUTCDate() === Number(text.slice(8, 10))),
 );
 
-const versionSchema = v.strictObject({
+const scalar = v.union([v.string(), v.boolean(), v.pipe(v.number(), v.safeInteger())]);
+const laterValue = v.union([scalar, v.array(scalar)]);
+
+/** An object of format 2. It keeps the fields of later releases, unless their name marks them as needed. */
+function extensible<Fields extends v.ObjectEntries>(
+  fields: Fields,
+): v.GenericSchema<unknown, v.InferOutput<v.ObjectSchema<Fields, undefined>>> {
+  const hasGoodNames = (object: object): boolean =>
+    Object.keys(object).every((key) => /^[a-z][A-Za-z0-9]{0,31}$/.test(key));
+  const schema: v.GenericSchema<unknown, object> = v.objectWithRest(fields, laterValue);
+  return v.pipe(schema, v.check(hasGoodNames)) as never;
+}
+
+const versionSchema = extensible({
   version: count(1, Number.MAX_SAFE_INTEGER),
   updated: timeSchema,
   renamed: v.optional(timeSchema),
   expires: v.optional(timeSchema),
   value: v.string(),
+  /** Marks the value as a template, and lists the names in it. `NAME?` is one that may be missing. */
+  reference: v.optional(
+    atMost(
+      MAX_REFERRED_NAMES,
+      v.pipe(
+        v.string(),
+        v.check((text) => isName(text.replace(/\?$/, ""))),
+      ),
+    ),
+  ),
 });
 
-export const entrySchema = v.strictObject({
+export const noteSchema = v.optional(v.pipe(v.string(), v.maxLength(MAX_NOTE_LENGTH)));
+
+const entrySchema = extensible({
   name: v.pipe(v.string(), v.check(isName)),
-  note: v.optional(v.pipe(v.string(), v.maxLength(MAX_NOTE_LENGTH))),
+  note: noteSchema,
   versions: v.pipe(
     v.tupleWithRest([versionSchema], versionSchema),
     v.check((all) => all.every(({ version }, at) => version > (all[at + 1]?.version ?? 0)), "are out of order"),
   ),
+  /** False for a setting, which is not masked. */
+  secret: v.optional(v.literal(false)),
+  /** False for one that stays out of environments unless it is asked for by name. */
+  env: v.optional(v.literal(false)),
+  /** The hosts that it may be sent to. */
+  hosts: v.optional(v.array(v.string())),
 });
 
 /** How a passphrase becomes the key of its slot. */
@@ -61,27 +91,38 @@ export const stretchingFields = {
   keyFile: v.boolean(),
 };
 
-export const slotSchema = v.variant("type", [
-  v.strictObject({
-    type: v.literal("passphrase"),
-    ...stretchingFields,
-    sealedRecipient: v.string(),
-    wrapped: v.string(),
-  }),
-  v.strictObject({
-    type: v.literal("age"),
-    recipient: v.pipe(v.string(), v.regex(/^age1[0-9a-z]+$/)),
-    name: v.optional(v.string()),
-    wrapped: v.string(),
-  }),
-]);
+const passphraseSlotSchema = extensible({
+  type: v.literal("passphrase"),
+  ...stretchingFields,
+  sealedRecipient: v.string(),
+  wrapped: v.string(),
+});
+
+const recipientSlotSchema = extensible({
+  type: v.literal("age"),
+  // Format 2 has room for all that age takes: SSH keys, and a plugin's name, which has a wider alphabet.
+  recipient: v.pipe(v.string(), v.regex(/^(age1[0-9a-z.+_-]+|ssh-(ed25519|rsa) [A-Za-z0-9+/]+=*)$/)),
+  name: v.optional(v.string()),
+  wrapped: v.string(),
+});
+
+export const slotSchema = v.lazy((slot) =>
+  (slot as { type?: unknown } | null)?.type === "passphrase" ? passphraseSlotSchema : recipientSlotSchema,
+);
 
 export const fileSchema = v.strictObject({
   format: v.literal("env-vault"),
-  version: v.literal(1),
+  version: v.picklist([1, 2]),
   id: hex(16),
   keyId: hex(16),
-  formerKeys: v.array(v.strictObject({ keyId: hex(16), sealed: v.string() })),
+  options: v.optional(
+    extensible({
+      /** The vault below this one, as a path from this one's folder. */
+      extends: v.optional(v.pipe(v.string(), v.regex(/^[^\0]{1,1024}$/))),
+    }),
+  ),
+  // In format 2, a proof of descent may stand in place of the key.
+  formerKeys: v.array(extensible({ keyId: hex(16), sealed: v.optional(v.string()), proof: v.optional(v.string()) })),
   slots: atMost(MAX_SLOTS, slotSchema),
   entries: atMost(MAX_SECRETS, entrySchema),
   checksum: hex(32),
@@ -99,7 +140,7 @@ export type Stretching = Pick<PassphraseSlot, keyof typeof stretchingFields>;
 export type SignedDocument = v.InferOutput<typeof fileSchema>;
 
 /** What a vault holds. Entries are sorted by name. */
-export type Document = Pick<SignedDocument, "id" | "keyId" | "formerKeys" | "slots" | "entries">;
+export type Document = Pick<SignedDocument, "id" | "keyId" | "options" | "formerKeys" | "slots" | "entries">;
 
 /** A vault as far as it can be read without the key. */
 export interface Listing {

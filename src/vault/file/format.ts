@@ -4,43 +4,13 @@ import { VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import { Keys } from "../keys/keys.js";
 import { checkFileSize, MAX_FILE_BYTES, MAX_JSON_PARTS, MAX_SECRETS } from "../limits.js";
+import { canonicalParts, FORMAT_VERSION, unseenEntries, versionOf } from "./canonical.js";
 import { type Document, type Entry, fileSchema, type SignedDocument } from "./document.js";
 import { guessForeign, hasOurMarks, parseJson } from "./foreign.js";
 
-export const FORMAT_VERSION = 1;
-
-const contentSchema = v.object(v.pick(fileSchema, ["id", "keyId", "formerKeys", "slots", "entries"]).entries);
-
-// A write changes few entries, so the lines of the rest are kept.
-const entryLines = new WeakMap<Entry, string>();
-
-function entryLine(entry: Entry): string {
-  let line = entryLines.get(entry);
-  if (line === undefined) {
-    const versions = entry.versions.map(({ version, updated, renamed, expires, value }) => ({
-      version,
-      updated,
-      renamed,
-      expires,
-      value,
-    }));
-    line = JSON.stringify({ name: entry.name, note: entry.note, versions });
-    entryLines.set(entry, line);
-  }
-  return line;
-}
-
-function list(name: string, lines: string[]): string {
-  return lines.length === 0 ? `  "${name}": [],\n` : `  "${name}": [\n    ${lines.join(",\n    ")}\n  ],\n`;
-}
-
-/** The file up to its checksum, laid out the one way that we write it. */
-function canonicalParts({ id, keyId, formerKeys, slots, entries }: Document): Buffer[] {
-  const line = (item: object): string => JSON.stringify(item);
-  const head = `{\n  "format": "env-vault",\n  "version": ${FORMAT_VERSION},\n  "id": "${id}",\n  "keyId": "${keyId}",\n`;
-  const keys = list("formerKeys", formerKeys.map(line)) + list("slots", slots.map(line));
-  return [Buffer.from(head + keys), Buffer.from(list("entries", entries.map(entryLine)))];
-}
+const contentSchema = v.object(
+  v.pick(fileSchema, ["id", "keyId", "options", "formerKeys", "slots", "entries"]).entries,
+);
 
 function digest(parts: Buffer[]): string {
   return parts.reduce((hash, part) => hash.update(part), createHash("sha256")).digest("hex");
@@ -55,14 +25,11 @@ function inOrder(entries: readonly Entry[]): boolean {
   return entries.every((entry, index) => (entries[index - 1]?.name ?? "") < entry.name);
 }
 
-/** `document` with the fields of its keys and slots in their fixed order, provided that {@link parse} would take it. */
-function readable(document: Document): Document {
-  const unseen = document.entries.filter((entry) => !entryLines.has(entry));
-  const parsed = v.safeParse(contentSchema, { ...document, entries: unseen });
-  if (!parsed.success || !inOrder(document.entries)) {
+/** Refuses a document that {@link parse} would not take. */
+function checkReadable(document: Document): void {
+  if (!v.is(contentSchema, { ...document, entries: unseenEntries(document) }) || !inOrder(document.entries)) {
     throw new VaultError("FAILED", "That change would make the vault unreadable. Nothing was changed.");
   }
-  return { ...parsed.output, entries: document.entries };
 }
 
 /** The bytes of the file that holds `document`. Refuses one that could not be read back. */
@@ -71,7 +38,8 @@ export function serialize(document: Document, keys: Keys): Buffer {
   if (secrets > MAX_SECRETS) {
     throw new VaultError("INVALID", `The vault would hold ${secrets} secrets. The limit is ${MAX_SECRETS}.`);
   }
-  const parts = canonicalParts(readable(document));
+  checkReadable(document);
+  const parts = canonicalParts(document);
   const checksum = digest(parts);
   const bytes = Buffer.concat([
     ...parts,
@@ -122,6 +90,11 @@ function hasTooManyParts(text: string): boolean {
   return parts > MAX_JSON_PARTS;
 }
 
+/** A field that a later release marked as needed. Within a JSON string, the quotes around it would be escaped. */
+export function neededField(text: string): string | undefined {
+  return /[{,]\s*"([a-z][A-Za-z0-9]{0,31}!)"\s*:/.exec(text)?.[1];
+}
+
 /** Reads a vault file, checking all that can be checked without the key. */
 export function parse(content: Uint8Array | string, label: string): SignedDocument {
   checkFileSize(label, content.length);
@@ -131,19 +104,23 @@ export function parse(content: Uint8Array | string, label: string): SignedDocume
   if (!v.is(v.object({ format: v.literal("env-vault"), version: v.number() }), json)) {
     throw explainUnreadable(text, label, json !== undefined);
   }
-  if (json.version !== FORMAT_VERSION) {
-    const known = `this release reads version ${FORMAT_VERSION}`;
+  if (json.version !== 1 && json.version !== FORMAT_VERSION) {
+    const known = `this release reads up to version ${FORMAT_VERSION}`;
     throw new VaultError("DAMAGED", `${label} has format version ${json.version}, and ${known}. Upgrade env-vault.`);
   }
   const parsed = v.safeParse(fileSchema, json, { abortEarly: true, message: "is missing, unknown or malformed" });
   if (!parsed.success) {
     const [issue] = parsed.issues;
+    const needed = json.version === FORMAT_VERSION && neededField(text);
+    if (needed)
+      throw new VaultError("DAMAGED", `${label} needs "${needed}", which this release lacks. Upgrade env-vault.`);
     throw damaged(label, `${JSON.stringify(v.getDotPath(issue)?.slice(0, 80))} ${issue.message}`);
   }
   const document = parsed.output;
   if (!inOrder(document.entries)) throw damaged(label, "its entries are out of order");
   // The checksum needs no key, so a damaged slot is not mistaken for a wrong passphrase, nor damage for a rotation.
-  if (checksumOf(document) !== document.checksum) throw damaged(label, "its checksum does not match");
+  if (checksumOf(document) !== document.checksum || versionOf(document) !== document.version)
+    throw damaged(label, "its checksum does not match");
   return document;
 }
 

@@ -89,3 +89,14 @@ export type Source = { path: string; content?: undefined } | { path: string; con
 export function documentOf({ path, content }: Source): SignedDocument {
   return content === undefined ? readDocument(path) : parse(content, path);
 }
+
+/** The vault that the one at `path` extends, as it is written there. Most files tell that in their first lines. */
+export function readExtends(path: string): string | undefined {
+  const head = Buffer.alloc(200);
+  withFile(path, (fd) => readSync(fd, head));
+  return /^\{\n {2}"format": "env-vault",\n {2}"version": 1,\n|\n {2}"keyId": "\w+",\n {2}"formerKeys"/.test(
+    head.toString("latin1"),
+  )
+    ? undefined
+    : readDocument(path).options?.extends;
+}

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from "node:crypto";
-import { lchownSync, lstatSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from "node:fs";
+import { existsSync, lchownSync, lstatSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
@@ -104,12 +104,14 @@ async function claimIn(folder: string, name: string): Promise<Lock> {
   return { claim, handle, release };
 }
 
-async function tryLock(folder: string): Promise<Lock | undefined> {
+/** The lock on `path`, if it is free. It counts as held for as long as the process `pid` lives and this one runs. */
+export async function tryLock(path: string, pid = process.pid): Promise<Lock | undefined> {
+  const folder = folderFor(path);
   makeFolder(folder);
   let lock: Lock | undefined;
   try {
     if (!clearStale(folder)) return undefined;
-    const name = `${hostTag()}-${process.pid}-${randomBytes(8).toString("hex")}`;
+    const name = `${hostTag()}-${pid}-${randomBytes(8).toString("hex")}`;
     lock = await claimIn(folder, name);
     // Of two that claim at once, at least one sees the other and steps back.
     if (claimsIn(folder).join() === name) return lock;
@@ -130,7 +132,7 @@ async function tryLock(folder: string): Promise<Lock | undefined> {
 export async function acquireLock(path: string): Promise<Lock> {
   const start = performance.now();
   for (let attempt = 1; performance.now() - start < GIVE_UP_MS; attempt++) {
-    const lock = await tryLock(folderFor(path));
+    const lock = await tryLock(path);
     if (lock) return lock;
     await sleep(1 + Math.random() * Math.min(50, attempt * 4));
   }
@@ -144,4 +146,8 @@ export function sweepLock(path: string): void {
   } catch {
     // As a rule there is no such folder. Anything else is for a writer to report.
   }
+}
+
+export function isLocked(path: string): boolean {
+  return existsSync(folderFor(path));
 }

@@ -33,6 +33,12 @@ export function randomKey(): Secret {
   return key;
 }
 
+/** The master key of the local layer with this id, from a master key of the vault that it belongs to. */
+export function deriveLocalKey(master: Uint8Array, localId: string): Secret {
+  const key = hkdf(sha256, master, Buffer.from(localId), Buffer.from("env-vault/1 local-layer"), KEY_BYTES);
+  return new Secret(key).consume(Secret.from);
+}
+
 /** A vault's master key and the subkeys that come from it. Once destroyed it refuses all use. */
 export class Keys {
   /** Names the master key without revealing it. */
@@ -86,4 +92,12 @@ export class Keys {
     if (!this.#block) throw new VaultError("LOCKED", "The vault was locked meanwhile.", { next: "unlock" });
     return this.#block.subarray(index * KEY_BYTES, (index + 1) * KEY_BYTES);
   }
+}
+
+/** Whether `key` is the vault's current master key. */
+export function isKeyOf({ id, keyId }: { id: string; keyId: string }, key: Secret): boolean {
+  if (key.bytes.length !== KEY_BYTES) return false;
+  const keys = new Keys(id, key);
+  keys.destroy();
+  return keys.id === keyId;
 }

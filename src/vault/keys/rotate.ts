@@ -31,26 +31,32 @@ export function sealFormerKey(keys: Keys, keyId: string, master: Uint8Array): Do
  */
 export function formerKey({ document, keys, label }: Opened, keyId: string): Secret | undefined {
   const former = document.formerKeys.find((candidate) => candidate.keyId === keyId);
-  if (!former) return undefined;
+  if (former?.sealed === undefined) return undefined;
   const master = keys.unseal(`former-key ${keyId}`, former.sealed);
   if (!master) throw damaged(label, "a former key does not authenticate");
   return master;
+}
+
+/** The former keys of `vault`, sealed under `keys`. What stands in place of a key is kept as it is. */
+export function carryFormerKeys(vault: Opened, keys: Keys): Document["formerKeys"] {
+  return vault.document.formerKeys.map((former) => ({
+    ...former,
+    ...formerKey(vault, former.keyId)?.consume((master) => sealFormerKey(keys, former.keyId, master)),
+  }));
 }
 
 /** All that `vault` holds, under new keys, for the given holders. */
 export async function rekey(vault: Opened, keys: Keys, holders: Holder[], wrap: WrapKey): Promise<Document> {
   const { document } = vault;
   const slots = await slotsFor(holders, keys, wrap);
-  const formerKeys = document.formerKeys.flatMap(
-    ({ keyId }) => formerKey(vault, keyId)?.consume((master) => sealFormerKey(keys, keyId, master)) ?? [],
-  );
+  const formerKeys = carryFormerKeys(vault, keys);
   formerKeys.push(sealFormerKey(keys, vault.keys.id, vault.keys.master));
   const entries: Entry[] = [];
   for (const entry of document.entries) {
     // A large vault takes seconds, and the daemon has readers to serve.
     if (entries.push(reencrypt(vault, entry, keys)) % ENTRIES_PER_TURN === 0) await breathe();
   }
-  return { id: document.id, keyId: keys.id, formerKeys, slots, entries };
+  return { id: document.id, keyId: keys.id, options: document.options, formerKeys, slots, entries };
 }
 
 function remainingHolders(vault: Opened, { remove = [], passphrase }: Rotation): Holder[] {

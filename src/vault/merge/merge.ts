@@ -5,9 +5,10 @@ import type { Document, Entry, Opened, Slot } from "../file/document.js";
 import { serialize } from "../file/format.js";
 import type { WrapKey } from "../keys/age.js";
 import type { Keys } from "../keys/keys.js";
-import { formerKey, sealFormerKey } from "../keys/rotate.js";
+import { carryFormerKeys, sealFormerKey } from "../keys/rotate.js";
 import { type Holder, holdersOf, slotsFor } from "../keys/slots.js";
 import { MAX_SLOTS } from "../limits.js";
+import { mergeFields } from "./fields.js";
 import { mergeAccess } from "./holders.js";
 import { checkLineage, Keyring, parseSides } from "./lineage.js";
 import { mergeSecret } from "./secrets.js";
@@ -27,9 +28,7 @@ const NAMES_PER_TURN = 200;
 function inheritKeys(parents: Opened[], keys: Keys): Document["formerKeys"] {
   const sealed = new Map<string, Document["formerKeys"][number]>();
   for (const vault of parents) {
-    for (const { keyId } of vault.document.formerKeys) {
-      formerKey(vault, keyId)?.consume((master) => sealed.set(keyId, sealFormerKey(keys, keyId, master)));
-    }
+    for (const former of carryFormerKeys(vault, keys)) sealed.set(former.keyId, former);
     sealed.set(vault.keys.id, sealFormerKey(keys, vault.keys.id, vault.keys.master));
   }
   if (sealed.has(keys.id)) throw new VaultError("INVALID", "The new master key has been used before.");
@@ -50,6 +49,15 @@ async function slotsFrom(sources: Opened[], holders: Holder[], keys: Keys, wrap:
     const slot = slots.get(holder.recipient);
     return slot?.type === "age" && holder.type === "age" ? { ...slot, name: holder.name } : (slot ?? []);
   });
+}
+
+/** What the file says of itself, such as the vault that it extends. */
+function mergeOptions({ base, ours, theirs, working = ours }: Sides<Opened>): Document["options"] {
+  const [before, here, there] = [base, working, theirs].map((vault) => ({ ...vault?.document.options }));
+  const { fields, disputed } = mergeFields(before ?? {}, here ?? {}, there ?? {});
+  if (disputed.length === 0) return fields;
+  const advice = "Abort the merge, make the branches agree with `env-vault extend`, and merge again";
+  throw new VaultError("INVALID", `Each side has its own "${disputed[0]}" for the vault. ${advice}.`);
 }
 
 async function mergeOpened(sides: Sides<Opened>, request: MergeRequest, ring: Keyring, wrap: WrapKey): Promise<Merged> {
@@ -77,9 +85,10 @@ async function mergeOpened(sides: Sides<Opened>, request: MergeRequest, ring: Ke
     const advice = "Add a recipient that both sides have, then merge again";
     throw new VaultError("INVALID", `Between them, the two sides removed every way into the vault. ${advice}.`);
   }
+  const options = mergeOptions(sides);
   const sameKey = parents.filter((vault) => vault.keys.id === keys.id);
   const slots = await slotsFrom(sameKey, holders, keys, wrap);
-  const document = { id: sides.ours.document.id, keyId: keys.id, formerKeys, slots, entries };
+  const document = { id: sides.ours.document.id, keyId: keys.id, options, formerKeys, slots, entries };
   return { ...merged, content: serialize(document, keys).toString() };
 }
 

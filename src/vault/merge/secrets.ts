@@ -2,7 +2,16 @@ import { equalBytes } from "@noble/ciphers/utils.js";
 import type { Entry, Opened, Version } from "../file/document.js";
 import type { Keys } from "../keys/keys.js";
 import { KEPT_VERSIONS } from "../limits.js";
-import { decrypt, findEntry, momentOf, reencrypt, valuePlace } from "../secrets/entries.js";
+import {
+  attributesOf,
+  decrypt,
+  findEntry,
+  momentOf,
+  reencrypt,
+  sameAttributes,
+  valuePlace,
+} from "../secrets/entries.js";
+import { mergeFields } from "./fields.js";
 import type { Conflict, Edit, Side, Sides } from "./terms.js";
 
 /** A secret as one side has it. */
@@ -30,6 +39,7 @@ const all = (held: Held): Stored[] => held.entry.versions.map((version) => ({ ..
 /** By plaintext, since a rotation changes every ciphertext. */
 function sameBytes(a: Stored, b: Stored): boolean {
   if (a.version.value === b.version.value) return true;
+  if (!a.version.reference !== !b.version.reference) return false;
   const open = ({ vault, entry, version }: Stored) => decrypt(vault, entry.name, version);
   return open(a).consume((first) => open(b).consume((second) => equalBytes(first, second)));
 }
@@ -46,7 +56,7 @@ function sameValue(a: Held | undefined, b: Held | undefined): boolean {
 }
 
 function sameContent(a: Held | undefined, b: Held | undefined): boolean {
-  return a?.entry.note === b?.entry.note && sameValue(a, b);
+  return (!a || !b || sameAttributes(a.entry, b.entry)) && sameValue(a, b);
 }
 
 function untouched(held: Held, base: Held | undefined): boolean {
@@ -67,11 +77,6 @@ function valueWinner(base: Held | undefined, ours: Held, theirs: Held): Side | u
   return oursAhead ? "ours" : "theirs";
 }
 
-function noteWinner(base: Held | undefined, ours: Held, theirs: Held): Side | undefined {
-  if (ours.entry.note === theirs.entry.note || theirs.entry.note === base?.entry.note) return "ours";
-  return ours.entry.note === base?.entry.note ? "theirs" : undefined;
-}
-
 /** Both histories as one. The loser's value comes right behind the winner's, where `rollback` finds it. */
 function joinHistories(winner: Held, loser: Held, keys: Keys): Entry["versions"] {
   const [won, lost] = [current(winner), current(loser)];
@@ -82,7 +87,7 @@ function joinHistories(winner: Held, loser: Held, keys: Keys): Entry["versions"]
   let number = 0;
   const renumber = ({ vault, entry, version }: Stored): Version => {
     number = Math.max(number + 1, version.version);
-    const place = valuePlace(entry.name, number);
+    const place = valuePlace(entry.name, { ...version, version: number });
     const value = decrypt(vault, entry.name, version).consume((bytes) => keys.seal(place, bytes));
     return { ...version, version: number, value };
   };
@@ -123,11 +128,16 @@ export function mergeSecret(sides: Sides<Opened>, name: string, keys: Keys, choi
   if (untouched(theirs, base)) return take("ours");
   if (untouched(ours, base)) return take("theirs");
   const value = valueWinner(base, ours, theirs) ?? choice;
-  const note = noteWinner(base, ours, theirs) ?? choice;
-  if (!value || !note) return undecided();
+  const { fields, disputed } = mergeFields(
+    base ? attributesOf(base.entry) : {},
+    attributesOf(ours.entry),
+    attributesOf(theirs.entry),
+    choice,
+  );
+  if (!value || (disputed.length > 0 && !choice)) return undecided();
   const [winner, loser] = value === "ours" ? [ours, theirs] : [theirs, ours];
   return {
-    entry: { name, note: (note === "ours" ? ours : theirs).entry.note, versions: joinHistories(winner, loser, keys) },
+    entry: { ...fields, name, versions: joinHistories(winner, loser, keys) },
     author: authorIf(value, winner),
   };
 }

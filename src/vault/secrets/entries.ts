@@ -27,15 +27,15 @@ export function withEntries(document: Document, changes: ReadonlyMap<string, Ent
   return { ...document, entries: entries.sort((a, b) => (a.name < b.name ? -1 : 1)) };
 }
 
-/** Where a value belongs. Its ciphertext is bound to this, so it cannot be moved to another name or version. */
-export function valuePlace(name: string, version: number): string {
-  return `value ${name} ${version}`;
+/** Where a value belongs. Its ciphertext is bound to this, so it cannot change its name, its version or its kind. */
+export function valuePlace(name: string, { version, reference }: Pick<Version, "version" | "reference">): string {
+  return `${reference ? "reference" : "value"} ${name} ${version}`;
 }
 
-/** The value of one version of a secret. */
-export function decrypt({ keys, label }: Opened, name: string, { version, value }: Version): Secret {
-  const secret = keys.unseal(valuePlace(name, version), value);
-  if (!secret) throw damaged(label, `version ${version} of ${name} does not authenticate`);
+/** The value of one version of a secret. That of a reference is its template. */
+export function decrypt({ keys, label }: Opened, name: string, version: Version): Secret {
+  const secret = keys.unseal(valuePlace(name, version), version.value);
+  if (!secret) throw damaged(label, `version ${version.version} of ${name} does not authenticate`);
   return secret;
 }
 
@@ -45,15 +45,15 @@ export function withVersion(
   name: string,
   entry: Entry | undefined,
   value: Uint8Array,
-  expires?: string,
+  { expires, reference }: Pick<Version, "expires" | "reference"> = {},
 ): Entry {
   const version = (entry?.versions[0].version ?? 0) + 1;
-  const sealed = keys.seal(valuePlace(name, version), value);
+  const sealed = keys.seal(valuePlace(name, { version, reference }), value);
   const past = entry?.versions.slice(0, KEPT_VERSIONS - 1) ?? [];
   return {
+    ...entry,
     name,
-    note: entry?.note,
-    versions: [{ version, updated: new Date().toISOString(), expires, value: sealed }, ...past],
+    versions: [{ version, updated: new Date().toISOString(), expires, value: sealed, reference }, ...past],
   };
 }
 
@@ -61,7 +61,7 @@ export function withVersion(
 export function reencrypt(vault: Opened, entry: Entry, keys: Keys, name = entry.name): Entry {
   const move = (version: Version): Version => ({
     ...version,
-    value: decrypt(vault, entry.name, version).consume((bytes) => keys.seal(valuePlace(name, version.version), bytes)),
+    value: decrypt(vault, entry.name, version).consume((bytes) => keys.seal(valuePlace(name, version), bytes)),
   });
   const [current, ...past] = entry.versions;
   return { ...entry, name, versions: [move(current), ...past.map(move)] };
@@ -81,6 +81,18 @@ export function revisionOf(entry: Entry): string {
   return `${momentOf(entry)}#${entry.versions[0].value.slice(0, NONCE_CHARACTERS)}`;
 }
 
+/** All that an entry says besides its name and versions, the fields of later releases included. */
+export function attributesOf({ name: _name, versions: _versions, ...attributes }: Entry): Record<string, unknown> {
+  return attributes;
+}
+
+export function sameAttributes(a: Entry, b: Entry): boolean {
+  const [first, second] = [attributesOf(a), attributesOf(b)];
+  return Object.keys({ ...first, ...second }).every(
+    (key) => JSON.stringify(first[key]) === JSON.stringify(second[key]),
+  );
+}
+
 /** The names that were added, removed or changed between two states of a vault. A rotation changes none. */
 export function changedNames(before: Document, after: Document): string[] {
   const markOf = before.keyId === after.keyId ? revisionOf : momentOf;
@@ -88,7 +100,7 @@ export function changedNames(before: Document, after: Document): string[] {
     a === b ||
     (b !== undefined &&
       markOf(a) === markOf(b) &&
-      a.note === b.note &&
+      sameAttributes(a, b) &&
       a.versions[0].expires === b.versions[0].expires);
   const changed = after.entries.filter((entry) => !same(entry, findEntry(before, entry.name)));
   const removed = before.entries.filter((entry) => !findEntry(after, entry.name));

@@ -3,8 +3,10 @@ import { VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import type { Change, Entry, Opened } from "../file/document.js";
 import type { ImportReport } from "../info.js";
+import { checkValueSize } from "../limits.js";
 import { decrypt, findEntry, isExpired, reencrypt, revisionOf, withEntries, withVersion } from "./entries.js";
 import { notFound, requireEntry, servableVersion } from "./read.js";
+import { markOf, namesIn, retarget } from "./template.js";
 
 /** A change to one secret. */
 export interface Write {
@@ -15,6 +17,10 @@ export interface Write {
   expires?: string | null;
   /** Empty clears it. Left out, it stays. */
   note?: string;
+  /** The value is a template, to be resolved whenever it is read. */
+  expand?: boolean;
+  /** False marks a setting, and true takes that back. Left out, it stays. */
+  secret?: boolean;
   /** Write only over this revision; null writes only where the name is free. */
   ifRevision?: string | null;
 }
@@ -23,18 +29,21 @@ function existsError({ label }: Opened, name: string, advice: string): VaultErro
   return new VaultError("INVALID", `${name} is already in ${label}. ${advice}`, { reason: "exists", names: [name] });
 }
 
-function applyWrite(vault: Opened, { name, value, expires, note, ifRevision }: Write): Entry {
+function applyWrite(vault: Opened, { name, value, expires, note, expand, secret, ifRevision }: Write): Entry {
   const old = findEntry(vault.document, name);
   if (ifRevision === null && old) throw existsError(vault, name, "Nothing was changed.");
   if (typeof ifRevision === "string" && ifRevision !== (old && revisionOf(old))) {
     const message = `${name} was changed or deleted meanwhile. Look at it again before you save.`;
     throw new VaultError("FAILED", message, { reason: "changed", names: [name] });
   }
-  const entry = value ? withVersion(vault.keys, name, old, value.bytes) : requireEntry(vault, name);
+  if (expand && !value) throw new VaultError("INVALID", `To make ${name} a reference, give its value too.`);
+  const reference = expand && value ? markOf(name, value.bytes) : undefined;
+  const entry = value ? withVersion(vault.keys, name, old, value.bytes, { reference }) : requireEntry(vault, name);
   const [current, ...past] = entry.versions;
   return {
-    name,
+    ...entry,
     note: (note ?? entry.note) || undefined,
+    secret: (secret ?? entry.secret) === false ? false : undefined,
     versions: [expires === undefined ? current : { ...current, expires: expires ?? undefined }, ...past],
   };
 }
@@ -63,11 +72,14 @@ export function importSecrets(
 ): Change<ImportReport> {
   refuseRepeats(secrets);
   const result: ImportReport = { added: [], unchanged: [], conflicts: [], written: false };
-  const writes = secrets.filter(({ name, value }) => {
+  const writes = secrets.filter(({ name, value, expand = false }) => {
     const current = findEntry(vault.document, name)?.versions[0];
     // An expired value counts as different: calling it unchanged would leave the name unusable in silence.
     const same =
-      current && !isExpired(current) && decrypt(vault, name, current).consume((old) => equalBytes(old, value.bytes));
+      current &&
+      !isExpired(current) &&
+      expand === (current.reference !== undefined) &&
+      decrypt(vault, name, current).consume((old) => equalBytes(old, value.bytes));
     (same ? result.unchanged : current ? result.conflicts : result.added).push(name);
     return !same;
   });
@@ -82,8 +94,30 @@ export function remove(vault: Opened, names: readonly string[]): Change<void> {
   return { result: undefined, document: withEntries(vault.document, new Map(names.map((name) => [name, undefined]))) };
 }
 
-/** Moves a secret, with its history, to another name. */
-export function rename(vault: Opened, from: string, to: string, overwrite = false): Change<void> {
+/** Has each reference to `from` refer to `to`, as a new version. Gives their names. */
+export function retargetAll(vault: Opened, from: string, to: string): Change<string[]> {
+  const changes = new Map<string, Entry>();
+  for (const entry of vault.document.entries) {
+    const {
+      name,
+      versions: [current],
+    } = entry;
+    if (!namesIn(current.reference).includes(from)) continue;
+    decrypt(vault, name, current)
+      .consume((old) => retarget(name, old, from, to))
+      .consume((template) => {
+        checkValueSize(name, template.length);
+        changes.set(
+          name,
+          withVersion(vault.keys, name, entry, template, { ...current, reference: markOf(name, template) }),
+        );
+      });
+  }
+  return { result: [...changes.keys()], document: changes.size > 0 ? withEntries(vault.document, changes) : undefined };
+}
+
+/** Moves a secret, with its history, to another name. Gives the references that followed it. */
+export function rename(vault: Opened, from: string, to: string, overwrite = false): Change<string[]> {
   const entry = requireEntry(vault, from);
   if (from === to) throw new VaultError("INVALID", `${from} already has that name.`);
   if (!overwrite && findEntry(vault.document, to))
@@ -96,7 +130,9 @@ export function rename(vault: Opened, from: string, to: string, overwrite = fals
     [from, undefined],
     [to, { ...moved, versions: [{ ...current, renamed }, ...past] }],
   ]);
-  return { result: undefined, document: withEntries(vault.document, changes) };
+  const withNewName = withEntries(vault.document, changes);
+  const { result, document = withNewName } = retargetAll({ ...vault, document: withNewName }, from, to);
+  return { result, document };
 }
 
 /** Stores a past value, by default the one before the current, as a new version. */
@@ -105,9 +141,7 @@ export function rollback(vault: Opened, name: string, to?: number): Change<{ ver
   const restored = to ?? entry.versions[1]?.version;
   if (restored === undefined) throw new VaultError("NOT_FOUND", `${name} has no earlier version.`, { names: [name] });
   const past = servableVersion(entry, restored);
-  const changed = decrypt(vault, name, past).consume((value) =>
-    withVersion(vault.keys, name, entry, value, past.expires),
-  );
+  const changed = decrypt(vault, name, past).consume((value) => withVersion(vault.keys, name, entry, value, past));
   const document = withEntries(vault.document, new Map([[name, changed]]));
   return { result: { version: changed.versions[0].version, restored }, document };
 }

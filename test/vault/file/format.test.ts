@@ -107,7 +107,7 @@ test.each([
 });
 
 test("a later format, conflict markers and a lost header each get their own advice", () => {
-  expect(() => parse(text.replace('"version": 1', '"version": 2'), "it")).toThrow(/version 2.*Upgrade env-vault/);
+  expect(() => parse(text.replace('"version": 1', '"version": 3'), "it")).toThrow(/version 3.*Upgrade env-vault/);
   const conflicted = text.replace(/^.*"EMPTY".*\n/m, "<<<<<<< HEAD\n$&=======\n>>>>>>> other\n");
   expect(thrownBy(() => parse(conflicted, "it"))).toMatchObject({ exitCode: 6, reason: "conflict-markers" });
   expect(() => parse(Buffer.from(FROZEN).fill(0, 0, 1024), "it")).toThrow(/is damaged.*env-vault repair/);

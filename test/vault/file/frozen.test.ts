@@ -2,13 +2,13 @@ import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { readFragments } from "../../../src/client/repair/fragments.js";
+import { listIn } from "../../../src/project/stack-reading.js";
 import { openDocument, parse, serialize } from "../../../src/vault/file/format.js";
 import { wrapKey } from "../../../src/vault/keys/age.js";
 import { randomKey } from "../../../src/vault/keys/keys.js";
 import { rotate } from "../../../src/vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../../../src/vault/keys/slots.js";
 import { keyFromIdentities, keyFromPassphrase } from "../../../src/vault/keys/unlock.js";
-import { list } from "../../../src/vault/secrets/read.js";
 import { rename } from "../../../src/vault/secrets/write.js";
 import { FROZEN, FROZEN_IDENTITY, FROZEN_PASSPHRASE, FROZEN_VALUES, fixture } from "../frozen.js";
 import { canonicalText, readVault } from "../independent-reader.js";
@@ -35,7 +35,7 @@ test("a version 1 vault opens by identity, and by its passphrase however the acc
 
 test("a version 1 vault keeps its metadata, and is written back byte for byte", async () => {
   const vault = { label: "v1", document };
-  expect(list(vault, ["API_KEY", "EXPIRED", "tls/*"])).toMatchObject([
+  expect(listIn({ layers: [vault] }, ["API_KEY", "EXPIRED", "tls/*"])).toMatchObject([
     { name: "API_KEY", version: 3, note: 'Billing "live" key \\ \u00e9 \u2713 {x}' },
     { name: "EXPIRED", expires: expect.stringMatching(/^2026-/) },
     { name: "tls/key.pem", expires: expect.stringMatching(/^2126-/), expired: false },

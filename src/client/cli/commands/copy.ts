@@ -1,9 +1,13 @@
+import { isAbsolute } from "node:path";
 import { VaultError } from "../../../base/errors.js";
 import { Secret } from "../../../base/secret.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { checkPattern, listNames } from "../../../vault/secrets/names.js";
+import { existingVault } from "../../transport/vault-address.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { localOption } from "../context/global-options.js";
+import { warnAfterWrite } from "../context/layer-warnings.js";
 import { selectValues } from "../context/selection.js";
 import { notify } from "../terminal/output.js";
 
@@ -24,14 +28,18 @@ async function copy(
     throw new VaultError("INVALID", "Say where to copy, with one of --to-env, --to-file and --to-global.");
   }
   names.forEach(checkPattern);
-  const [from, to] = [await context.backend(), await context.vault(destination)];
-  if (from.file === to.file) throw new VaultError("INVALID", `${to.file} is both the source and the destination.`);
-  const values = await selectValues([from], names);
+  // Your own values go to your own layer, and no further.
+  const from = await context.backend({ ...context.chosen.one, local: context.options.local === true });
+  if (!context.options.local && from.file === existingVault(destination)) {
+    throw new VaultError("INVALID", `${from.file} is both the source and the destination.`);
+  }
+  const { values } = await selectValues([from], names, { unresolved: isAbsolute(from.file) });
   const { secrets: infos } = await from.call("list", { only: names });
-  const secrets = infos.flatMap(({ name, expires, note }) => {
+  const secrets = infos.flatMap(({ name, expires, note, secret, reference }) => {
     const value = values.get(name);
-    return value ? { name, expires, note, value: new Secret(value) } : [];
+    return value ? { name, expires, note, secret, expand: reference && true, value: new Secret(value) } : [];
   });
+  const to = await context.vault(await context.target({ create: true, choice: destination }));
   const { added, unchanged, conflicts } = await to.call("import", { secrets, overwrite });
   if (conflicts.length > 0 && !overwrite) {
     throw new VaultError(
@@ -41,6 +49,9 @@ async function copy(
   }
   if (added.length + conflicts.length > 0) notify(`Copied ${listNames([...added, ...conflicts].sort())} to ${to.file}`);
   if (unchanged.length > 0) notify(`Already the same there: ${listNames(unchanged)}`);
+  const references = secrets.flatMap(({ name, expand }) => (expand ? name : []));
+  if (references.length > 0) notify(`Copied as references, which draw on the values there: ${listNames(references)}`);
+  await warnAfterWrite(to, [...added, ...conflicts]);
 }
 
 export const registerCopy: Register = (program) => {
@@ -52,5 +63,6 @@ export const registerCopy: Register = (program) => {
     .option("--to-file <path>", "to this vault file")
     .option("--to-global", "to the personal vault")
     .option("--overwrite", "replace values that differ there")
+    .addOption(localOption("to the local layer there, and from yours here too"))
     .action(action(copy));
 };

@@ -4,13 +4,16 @@ import { missingError, nearMiss } from "../../../vault/secrets/absent.js";
 import { checkName, listNames } from "../../../vault/secrets/names.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { notify } from "../terminal/output.js";
+import { localOption } from "../context/global-options.js";
+import { effectsOfDeleting } from "../context/layer-warnings.js";
+import { notify, warn } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 
 async function remove(context: Context, given: string[], { yes }: { yes?: boolean }): Promise<void> {
   const names = [...new Set(given)];
   names.forEach(checkName);
   const vault = await context.vault();
+  effectsOfDeleting(vault.file, names).forEach(warn);
   if (!yes && context.user.interactive && isTerminal(0)) {
     const present = (await vault.list()).map(({ name }) => name);
     const missing = names.filter((name) => !present.includes(name));
@@ -30,5 +33,6 @@ export const registerDelete: Register = (program) => {
     .description("delete secrets and their history")
     .argument("<name...>")
     .option("-y, --yes", "do not ask")
+    .addOption(localOption())
     .action(action(remove));
 };

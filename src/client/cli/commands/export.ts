@@ -22,7 +22,7 @@ async function exportSecrets(
   { only, format, name, output: path, ...flags }: ExportFlags,
 ): Promise<void> {
   const prefix = checkPrefix(flags.prefix);
-  const values = await selectValues(await context.layers(), only);
+  const { values } = await selectValues(await context.layers(), only);
   const named = prefix ? new Map([...values].map(([key, value]) => [prefix + key, value])) : values;
   const { output, skipped } = formatSecrets(named, format, { name });
   for (const secret of skipped) skip(secret.name.slice(prefix.length), secret.reason.replace(/\.$/, ""), only);
@@ -39,7 +39,7 @@ async function inject(
     throw new VaultError("INVALID", `That would replace the template ${path}. Choose another output file.`);
   }
   const template = parseTemplate(await readInput(path), { source: inputName(path), json });
-  await writeOutput(output, template.render(await selectValues(await context.layers(), template.names)));
+  await writeOutput(output, template.render((await selectValues(await context.layers(), template.names)).values));
   if (output !== undefined && output !== "-") notify(`Wrote ${output}`);
 }
 

@@ -2,6 +2,7 @@ import { Option } from "commander";
 import { formatDuration } from "../../../base/duration.js";
 import { VaultError } from "../../../base/errors.js";
 import { checkName, checkPattern, isGlob } from "../../../vault/secrets/names.js";
+import type { GetOptions } from "../../api/public-types.js";
 import { toText } from "../../api/vault-client.js";
 import { copyToClipboard } from "../../clipboard/copy.js";
 import { durationSetting } from "../../settings/settings.js";
@@ -16,15 +17,16 @@ interface GetFlags {
   json?: boolean;
   clipboard?: boolean;
   at?: number;
+  unresolved?: boolean;
 }
 
-async function fetchOne(layers: Backend[], name: string, version: number | undefined): Promise<Uint8Array> {
+async function fetchOne(layers: Backend[], name: string, options: GetOptions): Promise<Uint8Array> {
   checkName(name);
-  if (layers.length === 1) return fetchValue(layers[0] as Backend, name, version);
-  return (await selectValues(layers, [name])).get(name) as Uint8Array;
+  if (layers.length === 1) return fetchValue(layers[0] as Backend, name, options);
+  return (await selectValues(layers, [name], options)).values.get(name) as Uint8Array;
 }
 
-async function get(context: Context, names: string[], { json, clipboard, at }: GetFlags): Promise<void> {
+async function get(context: Context, names: string[], { json, clipboard, at, unresolved }: GetFlags): Promise<void> {
   const [name = ""] = names;
   if ((names.length > 1 || isGlob(name)) && !json)
     throw new VaultError("INVALID", "To get several secrets, or a glob, add --json.");
@@ -35,10 +37,12 @@ async function get(context: Context, names: string[], { json, clipboard, at }: G
   const layers = await context.layers();
   if (json) {
     const values =
-      at === undefined ? await selectValues(layers, names) : [[name, await fetchOne(layers, name, at)] as const];
+      at === undefined
+        ? (await selectValues(layers, names, { unresolved })).values
+        : [[name, await fetchOne(layers, name, { version: at, unresolved })] as const];
     return printJson(Object.fromEntries([...values].map(([key, value]) => [key, toText(key, value)])));
   }
-  const value = await fetchOne(layers, name, at);
+  const value = await fetchOne(layers, name, { version: at, unresolved });
   if (!clipboard) return printValue(value);
   const clearAfterMs = durationSetting("clipboard-timeout");
   await copyToClipboard(value, clearAfterMs);
@@ -54,5 +58,6 @@ export const registerGet: Register = (program) => {
     .option("--json", "print one JSON object; takes several names, and globs")
     .addOption(new Option("--clipboard", "copy it, and clear the clipboard after 45 s").conflicts("json"))
     .option("--at <version>", "a past version, from `history`", positiveInteger)
+    .option("--unresolved", "print a reference as it is stored")
     .action(action(get));
 };

@@ -1,12 +1,14 @@
 import { formatDuration, parseDuration } from "../../../base/duration.js";
 import { VaultError } from "../../../base/errors.js";
+import { isAnyLocked } from "../../../protocol/events.js";
 import { shorten } from "../../../system/path-text.js";
 import { lockedError } from "../../../vault/keys/locked.js";
+import { listNames } from "../../../vault/secrets/names.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
-import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { notify, printJson, printLines, printTable } from "../terminal/output.js";
+import { unlockInTurn } from "../context/recover.js";
+import { notify, printJson, printLines, printTable, warn } from "../terminal/output.js";
 
 async function create(
   context: Context,
@@ -16,10 +18,11 @@ async function create(
   const ttlMs = parseDuration(ttl ?? "never", "--ttl");
   const remote = await context.remote();
   // A passphrase in the environment opens a vault for one command, and must not leave it unlocked.
-  if (context.user.canAsk && !hasSecret(context.user.given) && (await remote.call("status", {})).locked)
-    await unlockInDaemon(remote, context.user.sources);
+  if (context.user.canAsk && !hasSecret(context.user.given) && isAnyLocked(await remote.call("status", {})))
+    await unlockInTurn(context.user, [remote], { renew: "none" });
   const grant = await remote.send("grant", { only, ttlMs });
   if (!grant) throw lockedError(remote.file);
+  if (grant.drawsOn) warn(`Through references, these names also draw on ${listNames(grant.drawsOn, 200)}.`);
   notify(
     `Grant ${grant.id} serves ${only.join(", ")} ${ttlMs === null ? "" : `for ${formatDuration(ttlMs)}, or `}until ${remote.file} locks. Set ENV_VAULT_SOCK to:`,
   );
@@ -31,10 +34,10 @@ async function list(context: Context, { json }: { json?: boolean }): Promise<voi
   const grants = (await (await context.daemon())?.call("grants", {}))?.grants ?? [];
   if (json) return printJson(grants);
   if (grants.length === 0) return notify("There are no grants.");
-  const rows = grants.map(({ id, vault, only, timeLeftMs, socket }) => [
+  const rows = grants.map(({ id, vault, only, drawsOn, timeLeftMs, socket }) => [
     id,
     shorten(vault),
-    only.join(","),
+    only.join(",") + (drawsOn ? ` (draws on ${drawsOn.join(",")})` : ""),
     timeLeftMs === null ? "at lock" : `in ${formatDuration(timeLeftMs)}`,
     socket,
   ]);

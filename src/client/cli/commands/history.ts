@@ -1,5 +1,7 @@
 import { action, positiveInteger, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { localOption } from "../context/global-options.js";
+import { warnAfterWrite } from "../context/layer-warnings.js";
 import { notify, printJson, printTable } from "../terminal/output.js";
 import { describeExpiry, relativeTime } from "../terminal/time.js";
 
@@ -17,8 +19,10 @@ async function history(context: Context, name: string, { json }: { json?: boolea
 }
 
 async function rollback(context: Context, name: string, flags: { to?: number }): Promise<void> {
-  const { version, restored } = await (await context.vault()).rollback(name, flags);
+  const vault = await context.vault();
+  const { version, restored } = await vault.rollback(name, flags);
   notify(`Restored version ${restored} of ${name}, as version ${version}`);
+  await warnAfterWrite(vault, [name]);
 }
 
 export const registerHistory: Register = (program) => {
@@ -27,11 +31,13 @@ export const registerHistory: Register = (program) => {
     .description("list a secret's last 10 versions")
     .argument("<name>")
     .option("--json", "print JSON")
+    .addOption(localOption())
     .action(action(history));
   program
     .command("rollback")
     .description("bring back a past value, as a new version")
     .argument("<name>")
     .option("--to <version>", "which one (default: the previous)", positiveInteger)
+    .addOption(localOption())
     .action(action(rollback));
 };

@@ -1,20 +1,14 @@
-import { formatDuration } from "../../../base/duration.js";
 import { EXIT_CODES } from "../../../base/errors.js";
 import { locateVault } from "../../../project/locate.js";
-import type { VaultState, VaultStatus } from "../../../protocol/events.js";
+import type { VaultStatus } from "../../../protocol/events.js";
+import { isAnyLocked } from "../../../protocol/events.js";
 import { shorten } from "../../../system/path-text.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
-import { explainLock } from "../../../vault/keys/locked.js";
 import { targetOf } from "../../transport/vault-address.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { describeState } from "../context/state-text.js";
 import { notify, printJson, printLines } from "../terminal/output.js";
-
-export function describeState({ vault, locked, timeLeftMs, confirm, reason }: VaultState): string {
-  if (locked) return `${vault} is locked${explainLock(reason)}`;
-  const until = timeLeftMs === null ? "until you lock it" : `and locks in ${formatDuration(timeLeftMs)}`;
-  return `${vault} is unlocked ${until}${confirm ? "; each read needs your confirmation" : ""}`;
-}
 
 async function lock(context: Context, { all }: { all?: boolean }): Promise<void> {
   const daemon = await context.daemon();
@@ -27,8 +21,9 @@ async function lock(context: Context, { all }: { all?: boolean }): Promise<void>
   for (const choice of context.chosen.all) {
     // The key of a vault whose file has gone can still be wiped.
     const vault = daemon?.hello.grant ? undefined : likelyVaultPath(locateVault(choice));
-    const wasUnlocked = (await daemon?.call("lock", { vault }))?.locked.length;
-    notify(wasUnlocked ? `Locked ${vault}` : `${targetOf(choice, daemon).file} is already locked.`);
+    const locked = (await daemon?.call("lock", { vault }))?.locked ?? [];
+    for (const layer of locked) notify(`Locked ${layer}`);
+    if (locked.length === 0) notify(`${targetOf(choice, daemon).file} is already locked.`);
   }
   const others = (await daemon?.call("info", {}))?.unlocked ?? [];
   if (others.length > 0)
@@ -38,8 +33,15 @@ async function lock(context: Context, { all }: { all?: boolean }): Promise<void>
 async function status(context: Context, { json }: { json?: boolean }): Promise<number> {
   const state: VaultStatus = await (await context.backend()).call("status", {});
   if (json) printJson(state);
-  else printLines([describeState(state), ...state.others.map((other) => `Also: ${describeState(other)}`)].map(shorten));
-  return state.locked ? EXIT_CODES.LOCKED : 0;
+  else {
+    const layers = (state.layers ?? [])
+      .filter(({ vault }) => vault !== state.vault)
+      .map((layer) => `Layer: ${describeState(layer)}`);
+    printLines(
+      [describeState(state), ...layers, ...state.others.map((other) => `Also: ${describeState(other)}`)].map(shorten),
+    );
+  }
+  return isAnyLocked(state) ? EXIT_CODES.LOCKED : 0;
 }
 
 export const registerLock: Register = (program) => {

@@ -32,7 +32,7 @@ async function changePassword(context: Context, flags: ChangeFlags): Promise<voi
   }
   // An unlocked vault is no proof: someone at an unattended terminal must not lock its owner out by accident.
   const proof = { ...sources, keyFile: oldKeyFile, keychain: flags.useKeychain, defaultIdentity: !slot };
-  const here = await unlockHere({ path }, proof).catch((error: unknown) => {
+  const here = await unlockHere({ path }, proof, { needs: "own" }).catch((error: unknown) => {
     if (!hasCode(error, "LOCKED")) throw error;
     throw new VaultError(
       "LOCKED",

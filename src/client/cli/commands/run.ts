@@ -1,4 +1,5 @@
 import { VaultError } from "../../../base/errors.js";
+import { toMask } from "../../../project/layers.js";
 import { checkName } from "../../../vault/secrets/names.js";
 import { endLike, runChild } from "../../run/child.js";
 import { inheritedDescriptors } from "../../run/exec.js";
@@ -7,7 +8,7 @@ import { runRedacted } from "../../run/redacted.js";
 import { withScratchFolder, writeValueFiles } from "../../run/scratch.js";
 import { action, nameList, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { checkPrefix, selectValues } from "../context/selection.js";
+import { checkPrefix, selectValues, warnOfFallback } from "../context/selection.js";
 import type { VariableOptions } from "../context/variables.js";
 import { toVariables } from "../context/variables.js";
 import { runLabel } from "../start/quick.js";
@@ -25,10 +26,14 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   asFile.forEach(checkName);
   context.client = runLabel(command);
   // Naming the files' secrets makes a missing or expired one an error.
-  const values = await selectValues(
-    await context.layers(),
+  const layers = await context.layers();
+  const selected = await selectValues(
+    layers,
     only ? [...only, ...asFile] : asFile.length > 0 ? ["*", ...asFile] : undefined,
+    { parts: redact },
   );
+  const { values, top } = selected;
+  warnOfFallback(context.chosen.all[0] ?? {}, top);
   await context.close();
   if (!redact && asFile.length === 0) return runPlainly(command, toVariables(values, flags));
   const ending = await withScratchFolder((folder) => {
@@ -36,7 +41,7 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
     const variables = toVariables(new Map([...values, ...paths]), flags);
     const supervision = { scratch: folder, descriptors: inheritedDescriptors() };
     return redact
-      ? runRedacted(command, variables, values, supervision, warn)
+      ? runRedacted(command, variables, toMask(selected), supervision, warn)
       : runChild(command, variables, supervision);
   });
   return endLike(ending);

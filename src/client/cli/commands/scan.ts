@@ -1,4 +1,7 @@
+import { basename } from "node:path";
 import { causeOf } from "../../../base/errors.js";
+import { listLayers, toMask } from "../../../project/layers.js";
+import { ownerOf } from "../../../project/local-layer.js";
 import { listNames, selector } from "../../../vault/secrets/names.js";
 import { Redactor } from "../../formats/redact.js";
 import { filesOnDisk } from "../../scan/files.js";
@@ -25,9 +28,28 @@ function masked(path: string, values: ReadonlyMap<string, Uint8Array>): string {
   return Buffer.concat([redactor.push(bytes), redactor.end()]).toString();
 }
 
+/** The values that higher layers hide, each under its name and layer. */
+async function hiddenValues(context: Context, only: string[] | undefined): Promise<Map<string, Uint8Array>> {
+  const wanted = selector(only);
+  const infos = (await listLayers(await context.layers())).filter(({ name }) => wanted(name));
+  const hidden = new Map<string, Uint8Array>();
+  for (const file of new Set(infos.flatMap(({ hides = [] }) => hides))) {
+    const names = infos.flatMap(({ name, hides }) => (hides?.includes(file) ? name : []));
+    const layer = await context.backend({ file, local: ownerOf(file) !== undefined });
+    for (const { name, value, secret, reference } of (await layer.call("getMany", { only: names, unresolved: true }))
+      .secrets) {
+      if (secret !== false && !reference) hidden.set(`${name} (in ${basename(file)})`, value.bytes);
+    }
+  }
+  return hidden;
+}
+
 async function scan(context: Context, paths: string[], flags: ScanFlags): Promise<number> {
-  const values = await selectValues([await context.backend()], flags.only);
-  for (const name of [...values.keys()].filter(selector(flags.except ?? []))) values.delete(name);
+  const values = toMask(await selectValues(await context.layers(), flags.only));
+  // A shared value that a local one hides must not be committed either.
+  for (const [name, value] of await hiddenValues(context, flags.only)) values.set(name, value);
+  const isExcepted = selector(flags.except ?? []);
+  for (const name of values.keys()) if (isExcepted(name.replace(/ .*/, ""))) values.delete(name);
   const finder = new Finder(values, flags.minLength);
   for (const name of finder.skipped) values.delete(name);
   if (finder.skipped.length > 0) {

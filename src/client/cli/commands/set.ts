@@ -6,14 +6,18 @@ import { readUserFile } from "../../../system/user-file.js";
 import { MAX_VALUE_BYTES } from "../../../vault/limits.js";
 import { checkName, isName } from "../../../vault/secrets/names.js";
 import { CHARSETS } from "../../../vault/secrets/random.js";
-import type { Annotations, GenerateOptions } from "../../api/public-types.js";
+import type { GenerateOptions, SetOptions } from "../../api/public-types.js";
+import type { VaultClient } from "../../api/vault-client.js";
 import { action, positiveInteger, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { localOption } from "../context/global-options.js";
+import { warnAfterWrite } from "../context/layer-warnings.js";
 import { readStdin } from "../terminal/input.js";
 import { count, notify, warn } from "../terminal/output.js";
 import { askValue } from "../terminal/prompts.js";
 
-interface SetFlags extends Annotations {
+interface SetFlags extends SetOptions {
+  notSecret?: boolean;
   raw?: boolean;
   fromFile?: string;
   keepValue?: boolean;
@@ -42,7 +46,17 @@ async function readValue(context: Context, name: string, vault: string, { raw, f
   return value;
 }
 
-async function set(context: Context, name: string, argument: string | undefined, flags: SetFlags): Promise<void> {
+/** A password may hold anything, so only the name of another secret is taken for a sign that a reference was meant. */
+async function warnOfUnexpanded(vault: VaultClient, name: string, value: string | Buffer): Promise<void> {
+  const inBraces = [...String(value).matchAll(/\$\{(\w{1,256})[}|:=]/g)].map(([, inner = ""]) => inner);
+  if (inBraces.length === 0) return;
+  const present = new Set((await vault.list()).map((info) => info.name));
+  const meant = inBraces.find((inner) => present.has(inner));
+  if (meant) warn(`${name} was stored as typed, with \${${meant}} in it. To have that filled in, add --expand.`);
+}
+
+async function set(context: Context, name: string, argument: string | undefined, given: SetFlags): Promise<void> {
+  const flags = { ...given, secret: given.notSecret ? false : given.secret };
   if (name.includes("=") && isName(name.split("=")[0] ?? "")) {
     throw new VaultError(
       "INVALID",
@@ -50,8 +64,11 @@ async function set(context: Context, name: string, argument: string | undefined,
     );
   }
   checkName(name);
-  if (flags.keepValue && flags.ttl === undefined && flags.note === undefined)
-    throw new VaultError("INVALID", "--keep-value has nothing to change. Add --ttl or --note.");
+  if (flags.keepValue && flags.ttl === undefined && flags.note === undefined && flags.secret === undefined)
+    throw new VaultError(
+      "INVALID",
+      "--keep-value has nothing to change. Add --ttl or --note, or --secret or --not-secret.",
+    );
   if (flags.ttl !== undefined) parseDuration(flags.ttl, "--ttl");
   if (argument !== undefined && (flags.fromFile !== undefined || flags.keepValue)) {
     throw new VaultError("INVALID", "Give the value in one way only.");
@@ -59,25 +76,30 @@ async function set(context: Context, name: string, argument: string | undefined,
   // Node has replaced each byte that was not UTF-8 by now, so the value is no longer what was passed.
   if (argument?.includes("\ufffd"))
     throw new VaultError("INVALID", "The value is not UTF-8 text. Pipe it in with --raw.");
-  const vault = await context.unlockedVault("set", [name]);
+  const vault = await context.unlockedVault("set", [name], await context.target({ create: !flags.keepValue }));
   if (flags.keepValue) await vault.annotate(name, flags);
   else {
     const value = argument ?? (await readValue(context, name, vault.file, flags));
     await vault.set(name, value, flags);
+    if (!flags.expand) await warnOfUnexpanded(vault, name, value);
     // A command that failed before the pipe leaves nothing to read, and neither does Enter at the prompt.
     if (argument === undefined && value.length === 0) warn(`The value of ${name} is empty.`);
   }
-  if (argument !== undefined)
+  // A setting is no secret, and neither is a template.
+  if (argument !== undefined && flags.secret !== false && !flags.expand)
     warn("A value on the command line stays in your shell history. Leave it out to be prompted.");
   notify(`Saved ${name}`);
+  await warnAfterWrite(vault, [name]);
 }
 
 async function generate(context: Context, name: string, flags: GenerateOptions): Promise<void> {
-  await (await context.vault()).generate(name, flags).catch((error: unknown) => {
+  const vault = await context.vault(await context.target({ create: true }));
+  await vault.generate(name, flags).catch((error: unknown) => {
     if (!hasReason(error, "exists")) throw error;
     throw new VaultError("INVALID", `${name} already has a value. Pass --overwrite to replace it.`);
   });
   notify(`Generated ${name}`);
+  await warnAfterWrite(vault, [name]);
 }
 
 const ttlOption = (): Option => new Option("--ttl <duration>", "stop serving it after this long, such as 90d");
@@ -96,7 +118,17 @@ export const registerSet: Register = (program) => {
     .option("--from-file <path>", "store this file's exact bytes")
     .addOption(ttlOption())
     .addOption(noteOption())
-    .addOption(new Option("--keep-value", "change only the expiry or the note").conflicts(["fromFile", "raw"]))
+    .option("--expand", "store a reference, in which ${NAME} is filled in on reading")
+    .addOption(new Option("--not-secret", "mark a setting, such as a port, which is not masked").conflicts("secret"))
+    .option("--secret", "take that mark away")
+    .addOption(localOption())
+    .addOption(
+      new Option("--keep-value", "change only the expiry, the note or the mark").conflicts([
+        "fromFile",
+        "raw",
+        "expand",
+      ]),
+    )
     // What looks like an unknown option or a surplus argument here may well be the value.
     .configureOutput({
       outputError: (text, write) =>
@@ -119,5 +151,6 @@ export const registerGenerate: Register = (program) => {
     .option("--overwrite", "replace a secret of that name")
     .addOption(ttlOption())
     .addOption(noteOption())
+    .addOption(localOption())
     .action(action(generate));
 };

@@ -1,18 +1,19 @@
 import { existsSync } from "node:fs";
-import { formatDuration } from "../../../base/duration.js";
 import { hasCode, throwAbout, VaultError } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
+import { isAnyLocked } from "../../../protocol/events.js";
 import { lifetimeOf } from "../../settings/settings.js";
 import { confirmSettings } from "../../unlocking/askpass.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { unlockInTurn } from "../context/recover.js";
+import { describeState, describeUnlock } from "../context/state-text.js";
 import { notify } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 import { createAt } from "./init.js";
-import { describeState } from "./lock.js";
 
 interface UnlockFlags {
   timeout?: string;
@@ -20,37 +21,37 @@ interface UnlockFlags {
   confirm?: boolean;
 }
 
-/** On first use, offers to make the personal vault. Gives its passphrase, so that it is not asked for a third time. */
-async function offerPersonalVault(context: Context, choice: VaultChoice): Promise<string | undefined> {
+/** On first use, offers to make the personal vault. */
+async function offerPersonalVault(context: Context, choice: VaultChoice): Promise<void> {
   const path = locateVault(choice);
-  if (path !== personalVaultPath() || existsSync(path) || !context.user.interactive) return undefined;
-  return (await askYesNo(`You have no vault yet. Create your personal vault at ${path}?`, true))
-    ? createAt(context, path)
-    : undefined;
+  if (path !== personalVaultPath() || existsSync(path) || !context.user.interactive) return;
+  if (await askYesNo(`You have no vault yet. Create your personal vault at ${path}?`, true))
+    await createAt(context, path);
 }
 
 async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFlags): Promise<void> {
   // Bad settings are reported before anyone types a passphrase.
-  const { timeoutMs, maxLifetimeMs } = lifetimeOf(flags, true);
+  const lifetime = lifetimeOf(flags, true);
   const confirm = flags.confirm ? confirmSettings() : undefined;
-  const passphrase = await offerPersonalVault(context, choice);
+  await offerPersonalVault(context, choice);
   const remote = await context.remote(choice);
-  const sources = { ...context.user.sources, ...(passphrase && { passphrase }) };
+  const { sources } = context.user;
   const before = await remote.call("status", {});
   const newTerms = confirm ?? flags.timeout ?? flags.maxLifetime;
-  if (!before.locked && newTerms === undefined && !hasSecret(sources)) return notify(describeState(before));
-  await unlockInDaemon(remote, sources, { ...flags, confirm }).catch((error: unknown) => {
+  const renew = newTerms !== undefined ? "all" : hasSecret(sources) ? "own" : "none";
+  if (!isAnyLocked(before) && renew === "none") return notify(describeState(before));
+  const terms = { ...flags, confirm, renew } as const;
+  const mayAsk = sources.prompt && !hasSecret(sources);
+  const unlocking = mayAsk ? unlockInTurn(context.user, [remote], terms) : unlockInDaemon(remote, sources, terms);
+  const unlocked = await unlocking.catch((error: unknown) => {
     if (!hasCode(error, "LOCKED") || sources.prompt || hasSecret(sources)) throwAbout(remote.file, error);
     const advice = "Use a terminal, or --passphrase-file, --identity or ENV_VAULT_ASKPASS";
-    throw new VaultError("LOCKED", `There is no way to ask for the passphrase of ${remote.file}. ${advice}.`);
+    throw new VaultError(
+      "LOCKED",
+      `There is no way to ask for the passphrase of ${error.vault ?? remote.file}. ${advice}.`,
+    );
   });
-  const limits = [
-    timeoutMs && `after ${formatDuration(timeoutMs)} idle`,
-    maxLifetimeMs && `in ${formatDuration(maxLifetimeMs)} at the latest`,
-  ];
-  notify(
-    `Unlocked ${remote.file}. It ${limits.some(Boolean) ? `locks ${limits.filter(Boolean).join(", and ")}` : "stays so until you lock it"}.`,
-  );
+  notify(unlocked.length > 0 ? describeUnlock(unlocked, lifetime) : describeState(await remote.call("status", {})));
 }
 
 async function unlock(context: Context, flags: UnlockFlags): Promise<void> {

@@ -2,6 +2,7 @@ import { VaultError } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { withDefaults } from "../../../project/locate.js";
 import { existingVault } from "../../transport/vault-address.js";
+import { warn } from "../terminal/output.js";
 import type { GlobalOptions } from "./global-options.js";
 
 /** The vaults that a command's flags and variables choose. */
@@ -20,9 +21,16 @@ export class ChosenVaults {
 
   /** The chosen layers, lowest first. */
   get all(): VaultChoice[] {
+    const { file, env, global, local } = this.#options;
+    if (file.length > 0) return file.map((path) => ({ file: path, local }));
+    return env.length > 0 ? env.map((name) => ({ env: name, local })) : withDefaults({ global, local });
+  }
+
+  warnOfUnusedFlags(): void {
     const { file, env, global } = this.#options;
-    if (file.length > 0) return file.map((path) => ({ file: path }));
-    return env.length > 0 ? env.map((name) => ({ env: name })) : withDefaults({ global });
+    const [winner, ...unused] = [file.length > 0 && "-f", env.length > 0 && "-e", global && "-g"].filter(Boolean);
+    if (unused.length > 0)
+      warn(`${winner} chooses the vault, so ${unused.join(" and ")} ${unused.length > 1 ? "go" : "goes"} unused.`);
   }
 
   /** The chosen vault, for a command that takes just one. Of layers in `ENV_VAULT_ENV`, that is the top one. */
@@ -31,7 +39,7 @@ export class ChosenVaults {
     if ((file.length || env.length) > 1) {
       throw new VaultError(
         "INVALID",
-        "This command works on one vault. Only get, run, export, inject, check, unlock and lock take layers.",
+        "This command works on one vault. Only get, run, export, inject, list, has, check, scan, unlock and lock take layers.",
       );
     }
     return this.all.at(-1) ?? {};

@@ -1,28 +1,49 @@
+import { existsSync } from "node:fs";
+import { isAbsolute } from "node:path";
 import { throwAbout, VaultError } from "../../../base/errors.js";
-import { locateVault } from "../../../project/locate.js";
+import { commandsOn } from "../../../project/advice.js";
+import { localLayerOf, ownerOf } from "../../../project/local-layer.js";
+import type { VaultChoice } from "../../../project/locate.js";
+import { locateVault, personalVaultPath } from "../../../project/locate.js";
+import { GRANT_REFUSAL } from "../../../protocol/failure.js";
 import type { Params, Result, VaultMethod } from "../../../protocol/methods.js";
-import { documentOf } from "../../../vault/file/load.js";
-import { explainLock, lockedError } from "../../../vault/keys/locked.js";
+import { policyOf } from "../../../protocol/methods.js";
+import { likelyVaultPath } from "../../../vault/file/path.js";
+import { lockedError } from "../../../vault/keys/locked.js";
 import { VaultClient } from "../../api/vault-client.js";
 import { linkFor } from "../../api/vault-factory.js";
+import { ignoreLocalLayer } from "../../git/ignore.js";
 import { type Backend, RecoveringBackend } from "../../transport/backend.js";
 import type { Connection, Link } from "../../transport/connection.js";
 import { DaemonBackend } from "../../transport/daemon-backend.js";
 import { LocalBackend } from "../../transport/local-backend.js";
 import { connectIfRunning } from "../../transport/start-daemon.js";
 import { existingVault } from "../../transport/vault-address.js";
-import { hasSecret } from "../../unlocking/key-sources.js";
-import { unlockHere, unlockInDaemon } from "../../unlocking/unlock.js";
-import { warn } from "../terminal/output.js";
+import { notify } from "../terminal/output.js";
 import { ChosenVaults } from "./chosen-vaults.js";
 import type { GlobalOptions } from "./global-options.js";
+import { recover } from "./recover.js";
+import { warnOfFallback } from "./selection.js";
 import { User } from "./user.js";
 
-/** A command may use several vaults, so an error notes the one that failed. */
-class NamingBackend extends RecoveringBackend {
-  override call<M extends VaultMethod>(method: M, params: Params<M>): Promise<Result<M>> {
-    return super.call(method, params).catch((error: unknown) => throwAbout(this.file, error));
+/** Says what a call did that the user did not ask for, and notes in an error which vault failed. */
+class ReportingBackend extends RecoveringBackend {
+  /** Called after the first write. */
+  afterWrite: (() => void) | undefined;
+
+  override async call<M extends VaultMethod>(method: M, params: Params<M>): Promise<Result<M>> {
+    const result = await super.call(method, params).catch((error: unknown) => throwAbout(this.file, error));
+    if (!policyOf(method).repeatable) {
+      this.afterWrite?.();
+      this.afterWrite = undefined;
+    }
+    if ("upgraded" in result && ownerOf(this.file) === undefined) warnOfFormat2(this.file);
+    return result;
   }
+}
+
+export function warnOfFormat2(path: string): void {
+  notify(`${path} is now in format 2. Anyone who shares it needs this release of env-vault, or a later one.`);
 }
 
 /** Opens the vaults of one command, deals with their locks, and closes them at its end. */
@@ -58,19 +79,49 @@ export class Context {
   }
 
   /** The vault, to be opened or unlocked at the first request that needs its key. */
-  async backend(choice = this.chosen.one): Promise<RecoveringBackend> {
-    const inner = this.options.daemon ? await this.remote(choice) : new LocalBackend({ path: existingVault(choice) });
-    return this.keep(new NamingBackend(inner, (locked, error) => this.#recover(locked, error)));
+  async backend(choice = this.chosen.one, group: DaemonBackend[] = []): Promise<RecoveringBackend> {
+    const inner = this.options.daemon
+      ? await this.remote(choice)
+      : new LocalBackend({ path: existingVault(choice), local: choice.local });
+    const backend = new ReportingBackend(inner, (...request) => recover(this.user, group, ...request));
+    backend.afterWrite = () => warnOfFallback(choice, backend.file);
+    if (inner instanceof DaemonBackend) group.push(inner);
+    return this.keep(backend);
   }
 
+  /** The chosen vaults, lowest first. They are unlocked together. */
   async layers(): Promise<Backend[]> {
     const layers: Backend[] = [];
-    for (const choice of this.chosen.all) layers.push(await this.backend(choice));
+    const group: DaemonBackend[] = [];
+    for (const choice of this.chosen.all) layers.push(await this.backend(choice, group));
     return layers;
   }
 
-  async vault(choice = this.chosen.one): Promise<VaultClient> {
-    return clientOver(await this.backend(choice));
+  /** The vault to work on: `choice`, or with `--local` its local layer, which `create` makes if need be. */
+  async target({ create = false, choice = this.chosen.one } = {}): Promise<VaultChoice> {
+    if (!this.options.local) return choice;
+    const owner = await this.backend(choice);
+    if (!isAbsolute(owner.file)) throw new VaultError("DENIED", GRANT_REFUSAL);
+    if (owner.file === likelyVaultPath(personalVaultPath())) {
+      throw new VaultError("INVALID", `${owner.file} is yours alone, so it has no local layer. Leave out --local.`);
+    }
+    const file = localLayerOf(owner.file);
+    if (existsSync(file)) return { file };
+    if (!create) {
+      throw new VaultError(
+        "NO_VAULT",
+        `${owner.file} has no local layer. ${commandsOn(owner.file)("set NAME --local")} makes one.`,
+      );
+    }
+    if ((await owner.call("createLocal", {})).created) notify(`Created ${file}, for your own values.`);
+    const ignoreFile = ignoreLocalLayer(file);
+    if (ignoreFile) notify(`Added it to ${ignoreFile}`);
+    return { file };
+  }
+
+  /** By default, the vault that {@link Context.target} gives. */
+  async vault(choice?: VaultChoice): Promise<VaultClient> {
+    return clientOver(await this.backend(choice ?? (await this.target())));
   }
 
   /** Like {@link Context.vault}, but deals with the lock at once: before asking for a value, or reading one. */
@@ -78,7 +129,7 @@ export class Context {
     const backend = await this.backend(choice);
     const { locked, reason } = await backend.call("status", {});
     try {
-      if (locked) await backend.recover(lockedError(backend.file, reason));
+      if (locked) await backend.recover(lockedError(backend.file, reason), "own");
     } catch (error) {
       const refusal = { vault: backend.file, action, names, outcome: "locked" };
       if (this.options.daemon) await (await this.daemon())?.call("record", refusal).catch(() => {});
@@ -107,26 +158,8 @@ export class Context {
   async close(): Promise<void> {
     for (const resource of this.#opened.splice(0)) await resource.close();
   }
-
-  async #recover(locked: Backend, error: VaultError): Promise<Backend> {
-    const remote = locked instanceof DaemonBackend ? locked : undefined;
-    if (remote?.isGrant) throw error;
-    const source = { path: locked.file };
-    if (hasSecret(this.user.given) || (this.user.canAsk && !remote)) return unlockHere(source, this.user.sources);
-    if (remote && this.user.canAsk) {
-      const why = explainLock((await remote.call("status", {})).reason);
-      if (why) warn(`${remote.file} is locked${why}.`);
-      await unlockInDaemon(remote, this.user.sources);
-      return remote;
-    }
-    // "Locked" would send the user off to unlock a file that cannot be opened.
-    documentOf(source);
-    throw remote
-      ? error
-      : new VaultError("LOCKED", `${source.path} is locked. With --no-daemon, give a passphrase or an identity.`);
-  }
 }
 
 function clientOver(backend: RecoveringBackend): VaultClient {
-  return new VaultClient(backend, () => backend.recover(lockedError(backend.file)));
+  return new VaultClient(backend, () => backend.recover(lockedError(backend.file), "all"));
 }

@@ -21,6 +21,8 @@ function readIdentityFile(path: string): Buffer {
 /** The person or script behind a command: the credentials that they gave, and the ways to ask them for more. */
 export class User {
   readonly #options: GlobalOptions;
+  /** What has been typed in this command, and has opened something. */
+  readonly remembered: string[] = [];
   #given: KeySources | undefined;
 
   constructor(options: GlobalOptions) {
@@ -55,7 +57,13 @@ export class User {
       const whose = kind === "identity" ? `your identity, to open ${vault}` : vault;
       return this.askSecret(`${attempt > 1 ? "Wrong passphrase. " : ""}Passphrase for ${whose}:`);
     };
-    return { ...this.given, keychain: true, defaultIdentity: true, prompt: this.canAsk ? prompt : undefined };
+    return {
+      ...this.given,
+      keychain: true,
+      defaultIdentity: true,
+      remembered: this.remembered,
+      prompt: this.canAsk ? prompt : undefined,
+    };
   }
 
   /** Asks at the terminal, or else through askpass. Check {@link User.canAsk} first. */

@@ -2,12 +2,13 @@ import { throwAbout } from "../../../base/errors.js";
 import type { Caller } from "../../../protocol/methods.js";
 import { isTerminal } from "../../../system/streams.js";
 import { checkName } from "../../../vault/secrets/names.js";
+import type { GetOptions } from "../../api/public-types.js";
 import { print } from "../terminal/output.js";
 
 /** One value from one vault. */
-export async function fetchValue(vault: Caller, name: string, version?: number): Promise<Uint8Array> {
+export async function fetchValue(vault: Caller, name: string, options: GetOptions = {}): Promise<Uint8Array> {
   checkName(name);
-  return (await vault.call("get", { name, version }).catch((error: unknown) => throwAbout(vault.file, error))).value
+  return (await vault.call("get", { name, ...options }).catch((error: unknown) => throwAbout(vault.file, error))).value
     .bytes;
 }
 

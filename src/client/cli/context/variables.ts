@@ -1,4 +1,7 @@
 import { asVariable, PRIVATE_VARIABLES } from "../../../system/environment.js";
+import { isTerminal } from "../../../system/streams.js";
+import { listNames } from "../../../vault/secrets/names.js";
+import { warn } from "../terminal/output.js";
 import { skip } from "./selection.js";
 
 /** How secrets become a child's variables. */
@@ -21,6 +24,12 @@ export function toVariables(
     const carried = asVariable(variable, value);
     if ("text" in carried) variables.set(variable, carried.text);
     else skip(name, `${carried.reason}; pass it with --as-file`, only);
+  }
+  const replaced = [...variables].flatMap(([name, text]) =>
+    Object.hasOwn(process.env, name) && process.env[name] !== text ? name : [],
+  );
+  if (replaced.length > 0 && isTerminal(2)) {
+    warn(`The vault replaces ${listNames(replaced)}, set to something else here. --no-override keeps what is set.`);
   }
   return variables;
 }

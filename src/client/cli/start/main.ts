@@ -1,5 +1,3 @@
-// Answers the common `get` and `run` by itself, and loads the full program for all else.
-import { report } from "../terminal/output.js";
 import { parseQuick, runQuick } from "./quick.js";
 
 async function main(args: string[]): Promise<void> {
@@ -10,4 +8,6 @@ async function main(args: string[]): Promise<void> {
   await (await import("../program.js")).runProgram(args);
 }
 
-main(process.argv.slice(2)).catch((error: unknown) => process.exit(report(error)));
+main(process.argv.slice(2)).catch(async (error: unknown) =>
+  process.exit((await import("./quick-run.js")).report(error)),
+);

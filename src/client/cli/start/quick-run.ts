@@ -1,5 +1,7 @@
-// What a plain `run` needs, as one module that `get` never loads.
+// What a plain `run` and a failure need, as one module that a good `get` never loads.
 
 export { runPlainly } from "../../run/plain.js";
-export { selectValues } from "../context/selection.js";
+export { selectValues, warnOfFallback } from "../context/selection.js";
 export { toVariables } from "../context/variables.js";
+
+export { report } from "../terminal/output.js";

@@ -38,7 +38,7 @@ export function parseQuick(args: readonly string[]): QuickCommand | undefined {
   }
   const [choice, ...layers] = choices.length > 0 ? choices : withDefaults({});
   const [command, ...operands] = words;
-  if (!choice || layers.length > 0) return undefined;
+  if (!choice || layers.length > 0 || choice.env?.includes(",")) return undefined;
   if (command === "get" && operands.length === 1 && at === args.length) return { command, operands, choice };
   const isRun = command === "run" && operands.length === 0 && Boolean(args[at + 1]);
   return isRun ? { command, operands: args.slice(at + 1), choice } : undefined;
@@ -49,9 +49,11 @@ export function runLabel([program = ""]: readonly string[]): string {
   return `env-vault run ${program.replace(/^.*[\\/]/s, "").replace(/[= ].*/s, "")}`;
 }
 
-async function run(vault: Caller, connection: Connection, command: string[]): Promise<number> {
-  const { runPlainly, selectValues, toVariables } = await import("./quick-run.js");
-  const variables = toVariables(await selectValues([vault]), {});
+async function run(vault: Caller, choice: VaultChoice, connection: Connection, command: string[]): Promise<number> {
+  const { runPlainly, selectValues, toVariables, warnOfFallback } = await import("./quick-run.js");
+  const { values } = await selectValues([vault]);
+  warnOfFallback(choice, vault.file);
+  const variables = toVariables(values, {});
   connection.close();
   return runPlainly(command, variables);
 }
@@ -63,12 +65,18 @@ export async function runQuick({ command, operands, choice }: QuickCommand): Pro
     const open = await Connection.open({
       address: daemonAddress(),
       dial: quickestDial(),
+      policyOf: (method) => ({ slow: method === "getMany", repeatable: true, grant: "open" }),
       client: command === "get" ? "env-vault get" : runLabel(operands),
     });
     connection = open;
-    const { file, vault } = targetOf(choice, open);
-    const caller: Caller = { file, call: (method, params) => open.call(method, { ...params, vault }) };
-    if (command === "run") return await run(caller, open, operands);
+    // A daemon of the first release knows no layers, and the full program knows what to do about that.
+    if (open.hello.format === undefined) return void open.close();
+    const target = targetOf(choice, open);
+    const caller: Caller = {
+      file: target.file,
+      call: (method, params) => open.call(method, { ...params, vault: target.vault }),
+    };
+    if (command === "run") return await run(caller, choice, open, operands);
     printValue(await fetchValue(caller, operands[0] as string));
     return 0;
   } catch (error) {

@@ -1,18 +1,6 @@
-import { spawnSync } from "node:child_process";
-import { processStat } from "../../../system/processes.js";
+import { isForeground } from "../../../system/processes.js";
 
 const FOREGROUND_CHECK_MS = 1000;
-
-/** A background job that reads its terminal is suspended, and the page would hang with it. */
-function isForeground(): boolean {
-  if (process.platform === "win32") return true;
-  if (process.platform !== "linux") {
-    const { stdout } = spawnSync("/bin/ps", ["-o", "stat=", "-p", String(process.pid)], { encoding: "utf8", env: {} });
-    return stdout?.includes("+") ?? false;
-  }
-  const own = processStat("self");
-  return own !== undefined && own.group === own.terminalGroup;
-}
 
 /** Calls `pressed` at each Enter in the terminal, while this is the foreground job. Gives a function that stops. */
 export function onEnter(pressed: () => void): () => void {

@@ -3,7 +3,9 @@ import { ReadStream } from "node:tty";
 import { VaultError } from "../../../base/errors.js";
 import { printable } from "../../../base/printable.js";
 import { shorten } from "../../../system/path-text.js";
+import { isForeground } from "../../../system/processes.js";
 import { isTerminal, writeAll } from "../../../system/streams.js";
+import { withTerminal } from "./turns.js";
 import { Typing } from "./typing.js";
 
 const WINDOWS = process.platform === "win32";
@@ -16,18 +18,29 @@ const [TYPED_MS, PASTED_MS] = [60, 750];
 /** Typed ahead of the next prompt. What is left at exit is dropped, so that it cannot spill into the shell. */
 let typedAhead = "";
 
-/** Whether a person is there to ask. With all three streams redirected, it is a script, even if run from a terminal. */
+/**
+ * Whether a person is there to ask. With all three streams redirected, it is a script, even if run from a terminal. Nor
+ * can a background job ask, such as the one in `cat <(env-vault export)`.
+ */
 export function hasTerminal(): boolean {
   if (![0, 1, 2].some(isTerminal)) return false;
   try {
     closeSync(openSync(DEVICE, "r+"));
-    return true;
+    return isForeground();
   } catch {
     return false;
   }
 }
 
-function readAnswer(prompt: string, { multiline = false, echo = false }): Promise<Buffer> {
+function readAnswer(prompt: string, manner: { multiline?: boolean; echo?: boolean }): Promise<Buffer> {
+  return withTerminal(() => {
+    // The job may have lost the terminal while it waited for its turn.
+    if (isForeground()) return readKeys(prompt, manner);
+    throw new VaultError("LOCKED", "A background job cannot ask at the terminal.", { next: "unlock" });
+  });
+}
+
+function readKeys(prompt: string, { multiline = false, echo = false }): Promise<Buffer> {
   const input = new ReadStream(openSync(DEVICE, "r+"));
   const screen = WINDOWS ? 2 : openSync(DEVICE, "w");
   const typing = new Typing(multiline);

@@ -18,9 +18,13 @@ export function readTools({ allowRead }: Settings, access: Access): Tool[] {
       hints: READS,
       async use({ pattern }) {
         const all = await access.list(pattern ? [pattern] : undefined);
-        const secrets = all
-          .slice(0, MAX_LISTED)
-          .map(({ name, note, expires, expired }) => ({ name, note, expires, expired: expired || undefined }));
+        const secrets = all.slice(0, MAX_LISTED).map(({ name, note, expires, expired, secret }) => ({
+          name,
+          note,
+          secret,
+          expires,
+          expired: expired || undefined,
+        }));
         const more = all.length - secrets.length;
         return { facts: { secrets, ...(more > 0 && { more, message: "Give a pattern to see the rest." }) } };
       },
@@ -37,7 +41,7 @@ export function readTools({ allowRead }: Settings, access: Access): Tool[] {
       async use({ name }, { trail }) {
         trail.names = [name];
         access.admit([name]);
-        const bytes = Buffer.concat([...(await access.read([name])).values()]);
+        const bytes = Buffer.concat([...(await access.read([name])).values.values()]);
         const value = utf8(bytes);
         return { facts: value === undefined ? { name, base64: bytes.toString("base64") } : { name, value } };
       },

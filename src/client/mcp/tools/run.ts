@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import * as z from "zod";
 import { VaultError } from "../../../base/errors.js";
+import { toMask } from "../../../project/layers.js";
 import { MAX_GLOBS } from "../../../protocol/limits.js";
 import { asVariable, childEnvironment } from "../../../system/environment.js";
 import { withoutFinalLineEnds } from "../../formats/redact/forms.js";
@@ -14,6 +15,8 @@ import { defineTool, type Tool } from "../tool.js";
 /** Just under the minute after which many clients give up, so that the agent still gets the output. */
 const DEFAULT_SECONDS = 50;
 const MAX_SECONDS = 3600;
+
+const TOO_SHORT = `a value under ${MIN_MASKED_BYTES} bytes cannot be masked`;
 
 const argument = z.string().refine((text) => !text.includes("\0"), "must not hold a NUL");
 
@@ -37,13 +40,15 @@ function describe({ allowRun }: Settings): string {
 
 /** `run`. */
 export function runTool(settings: Settings, access: Access, programs: Programs): Tool {
+  const isUnmaskable = (value: Uint8Array): boolean =>
+    !settings.allowRead &&
+    value.length > 0 &&
+    withoutFinalLineEnds(Buffer.from(value).toString("latin1")).length < MIN_MASKED_BYTES;
   /** A secret as the text of a variable, or why the command cannot have it. */
-  const carry = (name: string, value: Uint8Array): ReturnType<typeof asVariable> => {
+  const carry = (name: string, value: Uint8Array, isSetting: boolean): ReturnType<typeof asVariable> => {
     if (Array.isArray(settings.allowRun) && isSteering(name))
       return { reason: "that variable can make an allowed program run other code" };
-    const isShort =
-      value.length > 0 && withoutFinalLineEnds(Buffer.from(value).toString("latin1")).length < MIN_MASKED_BYTES;
-    if (isShort && !settings.allowRead) return { reason: `a value under ${MIN_MASKED_BYTES} bytes cannot be masked` };
+    if (!isSetting && isUnmaskable(value)) return { reason: TOO_SHORT };
     return asVariable(name, value);
   };
 
@@ -60,11 +65,15 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
       Object.assign(trail, { names: secrets, program: /^[\w./\\:+-]+$/.test(program) ? basename(program) : undefined });
       const folder = programs.folder(cwd);
       const file = programs.find(program, folder);
-      const values = await access.read(secrets);
+      const selected = await access.read(secrets);
+      const { values, settings: unmasked, parts } = selected;
+      const tooShort = [...parts].find(([, value]) => isUnmaskable(value));
+      if (tooShort)
+        throw new VaultError("DENIED", `A reference draws on ${tooShort[0]}: ${TOO_SHORT}. Nothing was run.`);
       const passed = new Map<string, string>();
       const leftOut: string[] = [];
       for (const [name, value] of values) {
-        const carried = carry(name, value);
+        const carried = carry(name, value, unmasked.has(name));
         if ("text" in carried) passed.set(name, carried.text);
         else if (secrets.includes(name)) {
           throw new VaultError("DENIED", `Cannot pass on ${name}: ${carried.reason}. Nothing was run; leave it out.`);
@@ -75,7 +84,10 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
       // A client that was itself started by `env-vault run` hands us secrets that the command must not get unmasked.
       for (const name of await access.inherited()) if (!passed.has(name) && !isSteering(name)) delete env[name];
       const limits = { timeoutMs: seconds * 1000, signal: request.signal };
-      const { code, signal, stopped, stdout, stderr } = await execute({ file, args, folder, env, values }, limits);
+      const { code, signal, stopped, stdout, stderr } = await execute(
+        { file, args, folder, env, values: toMask(selected) },
+        limits,
+      );
       trail.outcome = stopped;
       const facts = {
         exit_code: code,

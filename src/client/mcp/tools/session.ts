@@ -1,6 +1,7 @@
 import { formatDuration } from "../../../base/duration.js";
 import { hasCode, VaultError } from "../../../base/errors.js";
 import { commandsOn } from "../../../project/advice.js";
+import { isAnyLocked } from "../../../protocol/events.js";
 import type { PromptRequest } from "../../unlocking/credentials.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
@@ -20,7 +21,8 @@ function leaveToPerson(why: string, command: string): VaultError {
  */
 async function unlockOrAsk({ given }: Settings, access: Access): Promise<Question | undefined> {
   const { remote, vault, status } = await access.reach();
-  if (!status.locked) return undefined;
+  if (!isAnyLocked(status)) return undefined;
+  const locked = status.layers?.find((layer) => layer.locked && !status.locked)?.vault ?? vault.file;
   const spell = commandsOn(vault.file);
   if (access.wantsConfirm) {
     throw leaveToPerson(`${vault.file} was unlocked to confirm each read`, spell("unlock --confirm"));
@@ -31,7 +33,7 @@ async function unlockOrAsk({ given }: Settings, access: Access): Promise<Questio
     throw new VaultError("LOCKED", "A passphrase is needed.");
   };
   try {
-    await unlockInDaemon(remote, { ...given, prompt });
+    await unlockInDaemon(remote, { ...given, prompt }, { renew: "none" });
     return undefined;
   } catch (error) {
     const needsOtherKey = !hasSecret(given) && (hasCode(error, "DENIED") || hasCode(error, "LOCKED"));
@@ -39,10 +41,15 @@ async function unlockOrAsk({ given }: Settings, access: Access): Promise<Questio
     if (!kind) throw leaveToPerson(`A passphrase alone does not open ${vault.file}`, spell("unlock"));
   }
   return {
-    vault: vault.file,
+    vault: locked,
     wants: { kind },
     command: spell("unlock"),
-    take: (answer) => unlockInDaemon(remote, { ...given, passphrase: Buffer.from(answer).toString() }),
+    take: (answer) =>
+      unlockInDaemon(
+        remote,
+        { ...given, passphrase: Buffer.from(answer).toString() },
+        { renew: "none", needs: status.locked ? "own" : "all" },
+      ),
     watch: (met) => vault.on("unlock", met),
   };
 }
@@ -57,7 +64,9 @@ export function sessionTools(settings: Settings, access: Access, person: Person)
       input: {},
       hints: READS,
       async use() {
-        const { vault, locked, timeLeftMs, confirm } = (await access.reach()).status;
+        const { status } = await access.reach();
+        const { vault, timeLeftMs, confirm } = status;
+        const locked = isAnyLocked(status);
         const session = locked ? {} : { locks_in: formatDuration(timeLeftMs), person_confirms_reads: confirm };
         return { facts: { vault, locked, ...session, only: settings.only } };
       },

@@ -1,6 +1,8 @@
+import { existsSync } from "node:fs";
 import * as z from "zod";
 import { hasReason, VaultError } from "../../../base/errors.js";
 import { commandsOn } from "../../../project/advice.js";
+import { localLayerOf } from "../../../project/local-layer.js";
 import { documentOf } from "../../../vault/file/load.js";
 import { CHARSETS } from "../../../vault/secrets/random.js";
 import { obtainKey } from "../../unlocking/key-sources.js";
@@ -32,13 +34,20 @@ async function questionFor(
   const { remote, vault } = await access.unlocked();
   if (remote.isGrant)
     throw new VaultError("DENIED", `This server has a grant, which only reads. It cannot add ${name}.`);
+  if (old?.layer === localLayerOf(vault.file)) {
+    throw new VaultError(
+      "FAILED",
+      `${name} has expired in the person's local layer. Ask them to run ${commandsOn(vault.file)(`set ${name} --local`)}.`,
+    );
+  }
+  const ifRevision = old && (old.layer ?? vault.file) === vault.file ? old.revision : null;
   return {
     vault: vault.file,
     wants: { kind: "value", name, reason, replaces: old !== undefined },
     command: commandsOn(vault.file)(`set ${name}`),
     async take(answer) {
       await refusePassphrase(settings, vault.file, answer);
-      await vault.set(name, answer, { ifRevision: old?.revision ?? null });
+      await vault.set(name, answer, { ifRevision, secret: true });
     },
     watch: (met) =>
       vault.on("change", ({ names }) => {
@@ -117,8 +126,14 @@ export function writeTools(settings: Settings, access: Access, person: Person): 
       async use({ name, value, ...options }, { trail }) {
         trail.names = [name];
         access.admit([name]);
-        await (await access.reach()).vault.set(name, value, options);
-        return { facts: { name, outcome: "stored" } };
+        const { vault } = await access.reach();
+        await vault.set(name, value, options);
+        const isHidden =
+          existsSync(localLayerOf(vault.file)) && (await vault.list(name))[0]?.layer === localLayerOf(vault.file);
+        const message = isHidden
+          ? "The person's local layer has its own value, which wins on this machine."
+          : undefined;
+        return { facts: { name, outcome: "stored", message } };
       },
     }),
   ];

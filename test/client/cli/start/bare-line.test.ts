@@ -6,6 +6,7 @@ import { Secret } from "../../../../src/base/secret.js";
 import { quickestDial } from "../../../../src/client/cli/start/bare-line.js";
 import { Connection } from "../../../../src/client/transport/connection.js";
 import { dialSocket } from "../../../../src/client/transport/socket.js";
+import { policyOf } from "../../../../src/protocol/methods.js";
 import { sandbox } from "../../../support/sandbox.js";
 
 describe.each([
@@ -15,7 +16,7 @@ describe.each([
   test("carries messages far larger than a socket's buffer, both ways, and notices the daemon's end", async () => {
     const box = await sandbox().unlocked();
     const { vault } = box;
-    const connection = await Connection.open({ address: box.socket, client: "test", dial });
+    const connection = await Connection.open({ address: box.socket, client: "test", dial, policyOf });
     const value = Buffer.alloc(2 ** 20, "0123456789abcdef!");
     await connection.call("set", { vault, name: "BIG", value: Secret.from(value) });
     expect(value.equals((await connection.call("get", { vault, name: "BIG" })).value.bytes)).toBe(true);
@@ -27,7 +28,13 @@ describe.each([
   test("tells a dead socket from a listener that hangs up and one that is silent", async () => {
     const box = sandbox();
     const open = (name) =>
-      Connection.open({ address: join(box.dir, name), client: "test", timeoutMs: name === "silent" ? 50 : null, dial });
+      Connection.open({
+        address: join(box.dir, name),
+        client: "test",
+        timeoutMs: name === "silent" ? 50 : null,
+        dial,
+        policyOf,
+      });
     for (const [name, accept] of [
       ["rude", (socket) => socket.destroy()],
       ["silent", (socket) => socket.resume()],

@@ -1,0 +1,48 @@
+// A daemon of the first release knows format 1 alone, and nothing of references or of the layers around a vault.
+
+import { existsSync } from "node:fs";
+import { hasCode, VaultError } from "../../base/errors.js";
+import { localLayerOf } from "../../project/local-layer.js";
+import type { Method, Params, Result } from "../../protocol/methods.js";
+import type { Connection } from "./connection.js";
+
+/** Parameters that it would refuse, and that change nothing where there is no reference and no setting. */
+function withoutIdleParams(params: object): object {
+  const {
+    unresolved: _unresolved,
+    parts: _parts,
+    secret,
+    expand,
+    secrets,
+    ...rest
+  } = params as Record<string, unknown>;
+  return {
+    ...rest,
+    expand: expand || undefined,
+    secret: secret === false ? false : undefined,
+    secrets: (secrets as object[] | undefined)?.map(withoutIdleParams),
+  };
+}
+
+function tooOld(what: string): VaultError {
+  const fact = `The running daemon is from an earlier release, which does not know ${what}.`;
+  return new VaultError("FAILED", fact, { reason: "version-mismatch", next: "restart" });
+}
+
+/** Does what such a daemon can do, and for the rest says how to restart it. */
+export async function callFirstRelease<M extends Method>(
+  connection: Connection,
+  vault: string | undefined,
+  withLocal: boolean,
+  method: M,
+  params: Params<M>,
+): Promise<Result<M>> {
+  // It would answer from the shared vault alone.
+  const isLayered = ["get", "getMany", "list", "has", "grant"].includes(method);
+  if (isLayered && withLocal && vault && existsSync(localLayerOf(vault))) throw tooOld("local layers");
+  return connection.call(method, { ...(withoutIdleParams(params) as Params<M>), vault }).catch((error: unknown) => {
+    throw hasCode(error, "DAMAGED") && error.message.includes("has format version 2,")
+      ? tooOld(`the format of ${vault}`)
+      : error;
+  });
+}

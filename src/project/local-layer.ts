@@ -1,0 +1,13 @@
+import { existsSync } from "node:fs";
+
+const LOCAL = ".local";
+
+/** Where the local layer of the vault at `path` is, or would be. */
+export function localLayerOf(path: string): string {
+  return path + LOCAL;
+}
+
+/** The vault whose local layer `path` is, if it is one. */
+export function ownerOf(path: string): string | undefined {
+  return path.endsWith(LOCAL) && existsSync(path.slice(0, -LOCAL.length)) ? path.slice(0, -LOCAL.length) : undefined;
+}

@@ -1,0 +1,173 @@
+// What the layers of one vault give together. The highest that has a name wins, even if it has expired there.
+
+import { VaultError } from "../base/errors.js";
+import type { Secret } from "../base/secret.js";
+import type { Selection } from "../protocol/methods/selection.js";
+import type { Params } from "../protocol/methods.js";
+import type { Entry, Listing, Opened } from "../vault/file/document.js";
+import type { SecretInfo } from "../vault/info.js";
+import { missingError, nearMiss } from "../vault/secrets/absent.js";
+import { decrypt, findEntry, isExpired, revisionOf } from "../vault/secrets/entries.js";
+import { isGlob } from "../vault/secrets/names.js";
+import { selectEntries, servableVersion, versionInfo } from "../vault/secrets/read.js";
+import { namesIn } from "../vault/secrets/template.js";
+import type { Stored } from "./references.js";
+import { Resolver, withDrawnNames } from "./references.js";
+
+/** A vault with the layers around it. */
+export interface Stack<Layer extends Listing> {
+  /** Lowest first. */
+  layers: Layer[];
+  /** What messages call it. */
+  label: string;
+  /** On a grant: the names that can be read, and those that their references may draw on. */
+  limits?: { serves(name: string): boolean; mayDraw(name: string): boolean };
+}
+
+/** An entry, and the layer that has it. */
+export interface Found<Layer extends Listing> {
+  layer: Layer;
+  entry: Entry;
+}
+
+function findAnywhere<L extends Listing>({ layers }: Stack<L>, name: string): Found<L> | undefined {
+  for (const layer of layers.toReversed()) {
+    const entry = findEntry(layer.document, name);
+    if (entry) return { layer, entry };
+  }
+  return undefined;
+}
+
+export function findIn<L extends Listing>(stack: Stack<L>, name: string): Found<L> | undefined {
+  return stack.limits?.serves(name) === false ? undefined : findAnywhere(stack, name);
+}
+
+/** The entries that `only` selects, in order. */
+export function selectIn<L extends Listing>({ layers, limits }: Stack<L>, only?: readonly string[]): Found<L>[] {
+  const all = layers.flatMap((layer) => selectEntries(layer, only).map((entry) => ({ layer, entry })));
+  const served = limits ? all.filter(({ entry }) => limits.serves(entry.name)) : all;
+  if (layers.length === 1) return served;
+  const winners = new Map(served.map((found) => [found.entry.name, found]));
+  return [...winners.values()].sort((a, b) => (a.entry.name < b.entry.name ? -1 : 1));
+}
+
+/** The names that `found` may draw on, other than their own. They need not exist. */
+export function drawnBy<L extends Listing>(stack: Stack<L>, found: readonly Found<L>[]): string[] {
+  const direct = found.flatMap(({ entry }) => namesIn(entry.versions[0].reference));
+  if (direct.length === 0) return [];
+  const own = new Set(found.map(({ entry }) => entry.name));
+  const all = withDrawnNames(direct, (name) => findAnywhere(stack, name)?.entry.versions[0].reference);
+  return [...all].filter((name) => !own.has(name)).sort();
+}
+
+/** The names that a read of `found` decrypts, for each layer. */
+export function namesByLayer<L extends Listing>(
+  stack: Stack<L>,
+  found: readonly Found<L>[],
+  resolves: boolean,
+): Map<L, string[]> {
+  const drawn = resolves ? drawnBy(stack, found).flatMap((name) => findAnywhere(stack, name) ?? []) : [];
+  const names = new Map<L, string[]>(stack.layers.map((layer) => [layer, []]));
+  for (const { layer, entry } of [...found, ...drawn]) names.get(layer)?.push(entry.name);
+  return names;
+}
+
+function suggest(stack: Stack<Listing>, name: string | undefined): string | undefined {
+  return name === undefined
+    ? undefined
+    : nearMiss(
+        name,
+        selectIn(stack).map(({ entry }) => entry.name),
+      );
+}
+
+export function missingIn(stack: Stack<Listing>, names: string[]): VaultError {
+  return missingError(stack.label, names, suggest(stack, names[0]));
+}
+
+/** Like {@link findIn}, for a name that must exist. */
+export function requireIn<L extends Listing>(stack: Stack<L>, name: string): Found<L> {
+  const found = findIn(stack, name);
+  if (!found) throw missingIn(stack, [name]);
+  return found;
+}
+
+export function listIn(stack: Stack<Listing>, only?: readonly string[]): SecretInfo[] {
+  const { layers, limits } = stack;
+  return selectIn(stack, only).map(({ layer, entry }) => {
+    const { name, note, secret } = entry;
+    const info = { name, ...versionInfo(entry.versions[0]), note, revision: revisionOf(entry), secret };
+    if (limits) return { ...info, reference: undefined };
+    if (layers.length === 1) return info;
+    const hides = layers
+      .filter((other) => other !== layer && findEntry(other.document, name))
+      .map(({ label }) => label);
+    return { ...info, layer: layer.label, hides: hides.length > 0 ? hides : undefined };
+  });
+}
+
+function storedAt({ layer, entry }: Found<Opened>): Stored {
+  const [version] = entry.versions;
+  return {
+    open: () => decrypt(layer, entry.name, version),
+    isReference: version.reference !== undefined,
+    isSetting: entry.secret === false,
+    expired: isExpired(version) ? version.expires : undefined,
+  };
+}
+
+/** Lends `read` a way to each value, and wipes all but those that it gives back. */
+function reading<T>(stack: Stack<Opened>, read: (resolver: Resolver) => { result: T; values: Secret[] }): T {
+  const lookup = (name: string): Stored | undefined => {
+    if (stack.limits?.mayDraw(name) === false) {
+      throw new VaultError(
+        "DENIED",
+        `A reference now draws on a name that ${stack.label} was not made for. Ask for a new grant.`,
+      );
+    }
+    const found = findAnywhere(stack, name);
+    return found && storedAt(found);
+  };
+  const resolver = new Resolver(lookup, stack.label);
+  let kept: Secret[] = [];
+  try {
+    const { result, values } = read(resolver);
+    kept = values;
+    return result;
+  } finally {
+    resolver.wipe(kept);
+  }
+}
+
+/** The value of `found`, which may be a past version put first. */
+export function getIn(stack: Stack<Opened>, found: Found<Opened>, unresolved = false): Secret {
+  servableVersion(found.entry);
+  const stored = storedAt(found);
+  if (unresolved || !stored.isReference) return stored.open();
+  return reading(stack, (resolver) => {
+    const { value } = resolver.resolve(found.entry.name, stored);
+    return { result: value, values: [value] };
+  });
+}
+
+export function getManyIn(stack: Stack<Opened>, { only, unresolved, parts }: Params<"getMany">): Selection {
+  const missing = [...new Set(only)].filter((name) => !isGlob(name) && !findIn(stack, name));
+  const result: Selection = { secrets: [], expired: [], missing, suggestion: suggest(stack, missing[0]) };
+  if (unresolved) result.layers = stack.layers.map(({ label }) => label);
+  return reading(stack, (resolver) => {
+    for (const found of selectIn(stack, only)) {
+      const { name, versions } = found.entry;
+      const stored = storedAt(found);
+      const layer = unresolved && stack.layers.length > 1 ? found.layer.label : undefined;
+      if (stored.expired) {
+        result.expired.push({ name, expires: stored.expired, layer });
+        continue;
+      }
+      const { value, isSetting } = resolver.resolve(name, unresolved ? { ...stored, isReference: false } : stored);
+      const reference = unresolved ? versions[0].reference : undefined;
+      result.secrets.push({ name, value, secret: isSetting ? false : undefined, reference, layer });
+    }
+    if (parts && !stack.limits) result.parts = [...resolver.drawnOn].map(([name, value]) => ({ name, value }));
+    return { result, values: [...result.secrets, ...(result.parts ?? [])].map(({ value }) => value) };
+  });
+}

@@ -1,0 +1,79 @@
+// The files that one vault stands for. Lowest first: its base, the base's local layer, itself, its local layer.
+
+import { existsSync, statSync } from "node:fs";
+import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import { VaultError } from "../base/errors.js";
+import { readDocument, readExtends } from "../vault/file/load.js";
+import { likelyVaultPath, realVaultPath } from "../vault/file/path.js";
+import { localLayerOf, ownerOf } from "./local-layer.js";
+
+const MAX_BASES = 16;
+
+/** Nobody named a layer, so it must not be a file that another user left beside the vault. */
+function checkLayerOwner(path: string, top: string): void {
+  const { uid } = statSync(path);
+  if (uid === 0 || uid === (process.getuid?.() ?? uid) || uid === statSync(top).uid) return;
+  throw new VaultError("DENIED", `${path} belongs to another user, so it cannot be a layer of ${top}.`);
+}
+
+function findBase(path: string, recorded: string): string {
+  const base = resolve(dirname(path), recorded);
+  if (existsSync(base)) return realVaultPath(base);
+  throw new VaultError("NO_VAULT", `${path} extends ${base}, which does not exist.`, { next: "extend", vault: path });
+}
+
+/** The real paths of the layers of the vault at `path`. `extendsOf` reads what a vault records as its base. */
+export function stackOf(
+  path: string,
+  local = true,
+  extendsOf: (path: string) => string | undefined = readExtends,
+): string[] {
+  const top = ownerOf(path) ?? path;
+  const chain = [top];
+  for (let above = top, recorded = extendsOf(top); recorded !== undefined; recorded = extendsOf(above)) {
+    const base = findBase(above, recorded);
+    if (chain.includes(base) || chain.length > MAX_BASES) {
+      const problem = chain.includes(base) ? "extend each other" : `are more than ${MAX_BASES} deep`;
+      throw new VaultError("INVALID", `These vaults ${problem}: ${[...chain, base].join(" -> ")}.`, {
+        next: "extend",
+        vault: above,
+      });
+    }
+    checkLayerOwner(base, top);
+    chain.push(base);
+    above = base;
+  }
+  return chain.reverse().flatMap((vault) => {
+    const layer = localLayerOf(vault);
+    if (!(local || layer === path) || !existsSync(layer)) return [vault];
+    checkLayerOwner(layer, top);
+    return [vault, layer];
+  });
+}
+
+/** Like {@link stackOf}, where a file that cannot be read is for somebody else to report. */
+export function knownStackOf(...args: Parameters<typeof stackOf>): string[] {
+  try {
+    return stackOf(...args);
+  } catch {
+    return [...new Set([ownerOf(args[0]) ?? args[0], args[0]])];
+  }
+}
+
+/** What the vault at `path` records in order to extend `base`, which is checked. It holds in any clone, on any system. */
+export function recordedBase(path: string, base: string): string {
+  if (!isAbsolute(base)) throw new VaultError("INVALID", "The base must be the absolute path of a vault file.");
+  const [own, real] = [likelyVaultPath(path), realVaultPath(base)];
+  if (ownerOf(own) ?? ownerOf(real))
+    throw new VaultError("INVALID", "A local layer neither extends a vault nor is extended.");
+  readDocument(real);
+  if (stackOf(real, false).includes(own)) {
+    throw new VaultError(
+      "INVALID",
+      real === own ? `${own} cannot extend itself.` : `${real} extends ${own}, so it cannot be its base.`,
+    );
+  }
+  const recorded = relative(dirname(own), real);
+  if (isAbsolute(recorded)) throw new VaultError("INVALID", `${real} is on another drive than ${own}.`);
+  return recorded.replaceAll(sep, "/");
+}

@@ -1,0 +1,101 @@
+// The one way that a vault is written, which is also what its checksum covers.
+import type { Document, Entry } from "./document.js";
+
+/** The latest format. A file is written as version 1 for as long as that can hold it. */
+export const FORMAT_VERSION = 2;
+
+/** The fields of format 1, in their order. Any other follows them, in the order of its name. */
+const FIRST_FIELDS = {
+  options: [],
+  formerKey: ["keyId", "sealed"],
+  passphrase: ["type", "kdf", "memoryKiB", "passes", "lanes", "salt", "keyFile", "sealedRecipient", "wrapped"],
+  age: ["type", "recipient", "name", "wrapped"],
+  entry: ["name", "note", "versions"],
+  version: ["version", "updated", "renamed", "expires", "value"],
+} satisfies Record<string, string[]>;
+
+/** An item of the file, and whether format 1 could not hold it. */
+interface Line {
+  text: string;
+  needsFormat2: boolean;
+}
+
+function laterFields(item: object, first: readonly string[]): string[] {
+  const fields = item as Record<string, unknown>;
+  return Object.keys(item)
+    .filter((key) => !first.includes(key) && fields[key] !== undefined)
+    .sort();
+}
+
+function ordered(item: object, first: readonly string[]): object {
+  const result: Record<string, unknown> = {};
+  for (const key of first.concat(laterFields(item, first))) result[key] = (item as Record<string, unknown>)[key];
+  return result;
+}
+
+function lineOf(item: object, first: readonly string[], needsFormat2 = false): Line {
+  return {
+    text: JSON.stringify(ordered(item, first)),
+    needsFormat2: needsFormat2 || laterFields(item, first).length > 0,
+  };
+}
+
+// A write changes few entries, so the lines of the rest are kept.
+const entryLines = new WeakMap<Entry, Line>();
+
+function entryLine(entry: Entry): Line {
+  let line = entryLines.get(entry);
+  if (line === undefined) {
+    const { version } = FIRST_FIELDS;
+    const versions = entry.versions.map((each) => ordered(each, version));
+    line = lineOf(
+      { ...entry, versions },
+      FIRST_FIELDS.entry,
+      entry.versions.some((each) => laterFields(each, version).length > 0),
+    );
+    entryLines.set(entry, line);
+  }
+  return line;
+}
+
+/** The entries that have been neither read nor written yet. */
+export function unseenEntries({ entries }: Document): Entry[] {
+  return entries.filter((entry) => !entryLines.has(entry));
+}
+
+function linesOf({ options = {}, formerKeys, slots, entries }: Document) {
+  return {
+    options: [lineOf(options, FIRST_FIELDS.options)].filter((line) => line.needsFormat2),
+    formerKeys: formerKeys.map((key) => lineOf(key, FIRST_FIELDS.formerKey, key.sealed === undefined)),
+    slots: slots.map((slot) =>
+      lineOf(slot, FIRST_FIELDS[slot.type], slot.type === "age" && !/^age1[0-9a-z]+$/.test(slot.recipient)),
+    ),
+    entries: entries.map(entryLine),
+  };
+}
+
+function versionFor(lines: Record<string, Line[]>): 1 | 2 {
+  return Object.values(lines).some((list) => list.some((line) => line.needsFormat2)) ? 2 : 1;
+}
+
+/** The earliest format that can hold `document`. */
+export function versionOf(document: Document): 1 | 2 {
+  return versionFor(linesOf(document));
+}
+
+function list(name: string, lines: Line[]): string {
+  if (lines.length === 0) return `  "${name}": [],\n`;
+  return `  "${name}": [\n    ${lines.map((line) => line.text).join(",\n    ")}\n  ],\n`;
+}
+
+/** The file up to its checksum. */
+export function canonicalParts(document: Document): Buffer[] {
+  const lines = linesOf(document);
+  const head = [
+    `{\n  "format": "env-vault",\n  "version": ${versionFor(lines)},\n  "id": "${document.id}",\n  "keyId": "${document.keyId}",\n`,
+    ...lines.options.map(({ text }) => `  "options": ${text},\n`),
+    list("formerKeys", lines.formerKeys),
+    list("slots", lines.slots),
+  ];
+  return [Buffer.from(head.join("")), Buffer.from(list("entries", lines.entries))];
+}
