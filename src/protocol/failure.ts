@@ -12,18 +12,18 @@ export const GRANT_REFUSAL =
 export interface Failure {
   code: number;
   message: string;
-  data?: Omit<ErrorDetails, "vault"> & { code?: ErrorCode };
+  data?: ErrorDetails & { code?: ErrorCode };
 }
 
-export function toFailure({ code, exitCode, message, reason, names, next }: VaultError): Failure {
-  return { code: exitCode, message, data: { code, reason, names, next } };
+export function toFailure({ code, exitCode, message, reason, names, next, vault }: VaultError): Failure {
+  return { code: exitCode, message, data: { code, reason, names, next, vault } };
 }
 
 /** A message is whole, for clients that only show it. The first release sends its next step in no other form. */
-function takeApart(code: ErrorCode, message: string, { reason, names, next: sent }: ErrorDetails): VaultError {
+function takeApart(code: ErrorCode, message: string, { reason, names, next: sent, vault }: ErrorDetails): VaultError {
   const ending = (step: NextStep): string => ` ${wordStep(step, names?.[0])}`;
   const next = NEXT_STEPS.find((step) => (sent ?? step) === step && message.endsWith(ending(step)));
-  return new VaultError(code, next ? message.slice(0, -ending(next).length) : message, { reason, names, next });
+  return new VaultError(code, next ? message.slice(0, -ending(next).length) : message, { reason, names, next, vault });
 }
 
 export function fromFailure({ code, message, data }: Failure): VaultError {

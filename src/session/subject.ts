@@ -1,4 +1,4 @@
-import { VaultError } from "../base/errors.js";
+import { throwAbout, VaultError } from "../base/errors.js";
 import { localLayerOf } from "../project/local-layer.js";
 import { stackOf } from "../project/stack.js";
 import type { Found, Stack } from "../project/stack-reading.js";
@@ -23,8 +23,15 @@ export function loadStack<Layer extends Listing>(subject: Subject, load: (source
   const { path, content, local } = subject;
   if (content !== undefined) return { label: path, layers: [load(subject)] };
   const loaded = new Map<string, Layer>();
-  const once = (layer: string): Layer =>
-    loaded.get(layer) ?? (loaded.set(layer, load({ path: layer })).get(layer) as Layer);
+  const once = (layer: string): Layer => {
+    try {
+      if (!loaded.has(layer)) loaded.set(layer, load({ path: layer }));
+      return loaded.get(layer) as Layer;
+    } catch (error) {
+      if (layer !== path) throwAbout(layer, error);
+      throw error;
+    }
+  };
   return { label: path, layers: stackOf(path, local, (layer) => once(layer).document.options?.extends).map(once) };
 }
 

@@ -122,6 +122,28 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
     }
   });
 
+  test("holds nothing of a reference, of what it draws on or of a local layer, read whole or broken", async () => {
+    const values = { literal: marker(), drawn: marker(), local: marker(), fallback: marker(), broken: marker() };
+    const box = await sandbox().unlocked({ DRAWN: `${values.drawn}/` });
+    const { call, hello } = await stockClient(box.socket);
+    const { vault } = box;
+    await box.ok(["set", "MINE", "--local"], { input: values.local });
+    const keys = { ...(await keysOf("the", vault)), ...(await keysOf("the local", `${vault}.local`)) };
+    const template = `${values.literal}\${DRAWN|url}\${MINE}\${NONE:-${values.fallback}}`;
+    await call("set", { vault, name: "R", value: toWire(template), expand: true });
+    await call("set", { vault, name: "S", value: toWire(`${values.broken}\${R}\${GONE}`), expand: true });
+    await expect(call("set", { vault, name: "T", value: toWire(`${values.broken}\${`), expand: true })).rejects.toThrow(
+      "T has",
+    );
+    await call("rename", { vault, from: "DRAWN", to: "MOVED" });
+    await call("get", { vault, name: "R" });
+    await call("getMany", { vault, only: ["R"], parts: true });
+    await expect(call("getMany", { vault })).rejects.toThrow("S -> GONE");
+    expect(findIn(memoryOf(hello.pid), keys)).toHaveLength(6);
+    await call("lock", { vault });
+    expect(findIn(memoryOf(hello.pid), { ...values, ...keys })).toEqual([]);
+  });
+
   test("holds a note, which is no secret, so the search can find what passes through a string", async () => {
     const box = await sandbox().unlocked();
     const { call, hello } = await stockClient(box.socket);

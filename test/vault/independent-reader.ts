@@ -4,19 +4,33 @@ import { argon2id } from "@noble/hashes/argon2.js";
 import { bech32 } from "@scure/base";
 import { Decrypter } from "age-encryption";
 
-const ORDER = {
-  formerKeys: ["keyId", "sealed"],
-  slots: "type kdf memoryKiB passes lanes salt keyFile sealedRecipient recipient name wrapped".split(" "),
-  entries: ["name", "note", "versions", "version", "updated", "renamed", "expires", "value"],
-};
+const FIRST = [
+  ...["keyId", "sealed"],
+  ..."type kdf memoryKiB passes lanes salt keyFile sealedRecipient recipient name wrapped".split(" "),
+  ...["note", "versions", "version", "updated", "renamed", "expires", "value"],
+];
+
+/** The fields of format 1 in their order, then any other in the order of its name. */
+function inOrder(_, item) {
+  if (typeof item !== "object" || Array.isArray(item)) return item;
+  const keys = [
+    ...FIRST.filter((key) => key in item),
+    ...Object.keys(item)
+      .filter((key) => !FIRST.includes(key))
+      .sort(),
+  ];
+  return Object.fromEntries(keys.map((key) => [key, item[key]]));
+}
 
 const hkdf = (key, salt, info, length) => Buffer.from(hkdfSync("sha256", key, salt, `env-vault/1 ${info}`, length));
 const sha256 = (data) => createHash("sha256").update(data).digest();
 
 export function canonicalText(file) {
-  const plain = ["format", "version", "id", "keyId"].map((name) => [name, JSON.stringify(file[name])]);
-  const lists = Object.entries(ORDER).map(([name, fields]) => {
-    const items = file[name].map((item) => `    ${JSON.stringify(item, fields)}`);
+  const plain = ["format", "version", "id", "keyId", "options"]
+    .filter((name) => file[name] !== undefined)
+    .map((name) => [name, JSON.stringify(file[name], inOrder)]);
+  const lists = ["formerKeys", "slots", "entries"].map((name) => {
+    const items = file[name].map((item) => `    ${JSON.stringify(item, inOrder)}`);
     return [name, items.length === 0 ? "[]" : `[\n${items.join(",\n")}\n  ]`];
   });
   return `{\n${[...plain, ...lists].map(([name, value]) => `  "${name}": ${value},\n`).join("")}`;
@@ -51,9 +65,9 @@ export async function readVault(content, { passphrase, keyFile, identity }) {
     return Buffer.concat([cipher.update(bytes.subarray(12, -16)), cipher.final()]);
   };
   const values = file.entries.flatMap(({ name, versions }) =>
-    versions.map(({ version, value }) => [
+    versions.map(({ version, value, reference }) => [
       `${name}@${version}`,
-      unseal(`value ${name} ${version}`, value).toString("hex"),
+      unseal(`${reference ? "reference" : "value"} ${name} ${version}`, value).toString("hex"),
     ]),
   );
   return {

@@ -82,12 +82,10 @@ function toResponseError({ daemon, connection }: Request, error: unknown): Respo
   const known = error instanceof VaultError ? error : new VaultError("FAILED", "The daemon failed. See its log.");
   const { code, message, data } = toFailure(known);
   const { grant } = connection.endpoint;
-  const paths = grant ? daemon.sessions.layersOf(grant.vault).sort((a, b) => b.length - a.length) : [];
-  return new ResponseError(
-    code,
-    paths.reduce((text, path) => text.replaceAll(path, grant?.label ?? ""), message),
-    data,
-  );
+  if (!grant) return new ResponseError(code, message, data);
+  const paths = daemon.sessions.layersOf(grant.vault).sort((a, b) => b.length - a.length);
+  const withoutPaths = paths.reduce((text, path) => text.replaceAll(path, grant.label), message);
+  return new ResponseError(code, withoutPaths, { ...data, vault: undefined });
 }
 
 /** Checks one request, runs it, and writes it to the audit log before it is answered. */

@@ -1,4 +1,4 @@
-import { VaultError } from "../../../base/errors.js";
+import { throwAbout, VaultError } from "../../../base/errors.js";
 import { stackOf } from "../../../project/stack.js";
 import type { VaultState } from "../../../protocol/events.js";
 import { readDocument } from "../../../vault/file/load.js";
@@ -54,7 +54,13 @@ export async function recover(
     return remote;
   }
   // "Locked" would send the user off to unlock a file that cannot be opened.
-  for (const path of needs === "all" ? stackOf(locked.file, remote?.subject.local) : [locked.file]) readDocument(path);
+  for (const path of needs === "all" ? stackOf(locked.file, remote?.subject.local) : [locked.file]) {
+    try {
+      readDocument(path);
+    } catch (fault) {
+      throwAbout(path, fault);
+    }
+  }
   throw remote
     ? error
     : new VaultError("LOCKED", `${locked.file} is locked. With --no-daemon, give a passphrase or an identity.`);
