@@ -89,7 +89,7 @@ async function set(context: Context, name: string, argument: string | undefined,
   if (argument !== undefined && flags.secret !== false && !flags.expand)
     warn("A value on the command line stays in your shell history. Leave it out to be prompted.");
   notify(`Saved ${name}`);
-  await warnAfterWrite(vault, [name]);
+  await warnAfterWrite(vault, [name], flags.expand === true);
 }
 
 async function generate(context: Context, name: string, flags: GenerateOptions): Promise<void> {
@@ -99,7 +99,7 @@ async function generate(context: Context, name: string, flags: GenerateOptions):
     throw new VaultError("INVALID", `${name} already has a value. Pass --overwrite to replace it.`);
   });
   notify(`Generated ${name}`);
-  await warnAfterWrite(vault, [name]);
+  await warnAfterWrite(vault, [name], false);
 }
 
 const ttlOption = (): Option => new Option("--ttl <duration>", "stop serving it after this long, such as 90d");

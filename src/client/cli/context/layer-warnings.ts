@@ -1,4 +1,5 @@
 // What a write means for the other layers, and for the references in them. None of it needs a key.
+import { existsSync } from "node:fs";
 
 import { dirname, isAbsolute } from "node:path";
 import { localLayerOf, ownerOf } from "../../../project/local-layer.js";
@@ -23,7 +24,12 @@ function byName(infos: SecretInfo[]): Map<string, SecretInfo> {
 }
 
 /** Warns of names just written that a local layer hides, and of references among them that do not resolve. */
-export async function warnAfterWrite(vault: VaultClient, names: readonly string[]): Promise<void> {
+export async function warnAfterWrite(
+  vault: VaultClient,
+  names: readonly string[],
+  mayBeReferences = true,
+): Promise<void> {
+  if (!mayBeReferences && !existsSync(localLayerOf(vault.file))) return;
   const written = new Set(names);
   const infos = await vault.list(names.length === 1 ? names : undefined).catch(() => []);
   const own = infos.filter(({ name }) => written.has(name));
