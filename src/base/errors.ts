@@ -19,6 +19,8 @@ export type ErrorCode = keyof typeof EXIT_CODES;
 export type ErrorReason =
   | "expired"
   | "broken-reference"
+  | "untrusted"
+  | "retired-key"
   | "exists"
   | "changed"
   | "conflict-markers"

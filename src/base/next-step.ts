@@ -18,6 +18,9 @@ const WORDS = {
   "repair-again": (spell) => `Run ${spell("repair")} again.`,
   restore: (spell) => `Run ${spell("repair")}, or restore it from git.`,
   "restore-if-ours": (spell) => `If it was one, run ${spell("repair")} or restore it from git.`,
+  trust: (spell) => `Find out who changed it. ${spell("trust")} shows the change, and accepts it.`,
+  "catch-up": (spell) =>
+    `Merge or rebase onto the branch with the newer key first. If that is abandoned, run ${spell("trust")}.`,
   resolve: (spell) => `Run ${spell("resolve")}.`,
 } satisfies Record<string, (spell: Spell, name: string) => string>;
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { knownStackOf } from "../project/stack.js";
 import type { Protections, VaultEvent } from "../protocol/events.js";
 import { Sessions } from "../session/sessions.js";
-import { copiesFolder } from "../system/folders.js";
+import { copiesFolder, trustFolder } from "../system/folders.js";
 import type { Confirmer } from "./confirmer.js";
 import { listen, type StopListening } from "./connections/listener.js";
 import { ConnectionPool } from "./connections/pool.js";
@@ -38,6 +38,7 @@ export class Daemon implements Services {
     );
     this.sessions = new Sessions({
       copies: copiesFolder(),
+      trust: trustFolder(),
       copyOnRead: true,
       wrap: wrapInChild,
       wiped: overwriteYoungHeap,

@@ -76,8 +76,7 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
   getMany: ({ stack }, params) => getManyIn(stack(), params),
   verify: ({ current }) => verify(current()),
   // It takes the keys with no look at the file, which git may have left with conflict markers or an older key.
-  merge: ({ session: { store, path, wrap } }, params) =>
-    store.exclusive(() => merge(params, path, wrap, store.lastSeen)),
+  merge: ({ session: { store, path, wrap } }, params) => store.exclusive(() => merge(params, path, wrap, store.held)),
   set: ({ update }, secret) =>
     update(
       (vault) => write.setMany(vault, [secret]),

@@ -1,10 +1,12 @@
+import { basename } from "node:path";
 import type { Secret } from "../base/secret.js";
-import { localLayerOf, ownerOf } from "../project/local-layer.js";
+import { ownerOf } from "../project/local-layer.js";
 import { knownStackOf } from "../project/stack.js";
 import type { VaultEvent, VaultState, VaultStatus } from "../protocol/events.js";
 import type { Method } from "../protocol/methods.js";
 import { policyOf } from "../protocol/methods.js";
-import type { Listing, Opened } from "../vault/file/document.js";
+import { mainWorktreePath } from "../system/worktree.js";
+import type { Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
 import { documentOf, readDocument, readExtends } from "../vault/file/load.js";
 import { likelyVaultPath } from "../vault/file/path.js";
@@ -25,12 +27,12 @@ export interface Guard {
 export interface Unlocked<G extends Guard = Guard> {
   session: Session;
   confirmer: G | undefined;
-  /** For a local layer that was opened through its owner, whose clock and terms it shares: the owner's path. */
+  /** For a local layer, or the same vault in another worktree: the session that opened it, whose terms it shares. */
   owner?: string;
 }
 
 /** What differs between the daemon and an application's own process. */
-export interface SessionsHost extends Pick<SessionOptions, "copies" | "copyOnRead" | "wrap"> {
+export interface SessionsHost extends Pick<SessionOptions, "copies" | "trust" | "copyOnRead" | "wrap"> {
   /** Whether anyone is listening. Looking at the files, and working out which names changed, is wasted otherwise. */
   watched(): boolean;
   announce(event: VaultEvent): void;
@@ -102,7 +104,8 @@ export class Sessions<G extends Guard = Guard> {
   /** The session for a request that needs the key, with its idle time restarted if the method says so. */
   use(path: string, method: Method): Session {
     const { session, owner } = this.require(path);
-    if (policyOf(method).postponesRelock) (owner ? this.require(owner).session : session).clock.touch();
+    if (owner) this.use(owner, method);
+    else if (policyOf(method).postponesRelock) session.clock.touch();
     return session;
   }
 
@@ -159,16 +162,25 @@ export class Sessions<G extends Guard = Guard> {
     this.#start(source, key, lifetime, { confirmer });
     previous?.confirmer?.end();
     void previous?.session.lock("manual");
-    this.#lockLocalLayer(source.path, "manual");
+    this.#lockDependants(source.path, "manual");
+    // The same vault in other worktrees comes under the new terms too, wherever this key opens it.
+    for (const twin of this.#twinsOf(source.path)) {
+      const { session } = this.#open.get(twin) ?? {};
+      if (session && this.#lend([source.path], session.store.lastSeen.document)?.key.consume(() => true))
+        void session.lock("manual");
+    }
     if (!previous) this.#host.announce({ event: "unlock", vault: source.path });
     return this.state(source.path);
   }
 
   #start(source: Source, key: Secret, lifetime: Lifetime, terms: Omit<Unlocked<G>, "session">): void {
     const { path } = source;
-    const { copies, copyOnRead, wrap, announce } = this.#host;
+    const { copies, trust, copyOnRead, wrap, announce } = this.#host;
     const session: Session = new Session(source, key, lifetime, {
       copies,
+      trust,
+      vouched: terms.owner !== undefined,
+      borrow: (document) => this.#lend(this.#twinsOf(path), document)?.key,
       copyOnRead,
       wrap,
       changed: (before, after) => {
@@ -181,31 +193,57 @@ export class Sessions<G extends Guard = Guard> {
     this.#reasons.delete(path);
   }
 
-  #openThroughOwner(path: string): Unlocked<G> | undefined {
+  /** The sessions of the same vault in other linked worktrees. */
+  #twinsOf(path: string): string[] {
+    const others = [...this.#open.keys()].filter((other) => other !== path && basename(other) === basename(path));
+    return others.filter((other) => mainWorktreePath(other) === mainWorktreePath(path));
+  }
+
+  #lend(owners: string[], document: Document): { owner: string; key: Secret } | undefined {
+    for (const owner of owners) {
+      const key = this.find(owner)?.session.store.keyFor(document);
+      if (key) return { owner, key };
+    }
+    return undefined;
+  }
+
+  #keyThroughOwner(path: string): { owner: string; key: Secret } | undefined {
     const owner = ownerOf(path);
-    const unlocked = owner === undefined ? undefined : this.#polled(owner);
-    if (!unlocked) return undefined;
-    let key: Secret | undefined;
+    if (owner === undefined) {
+      const twins = this.#twinsOf(path);
+      return twins.length > 0 ? this.#lend(twins, readDocument(path)) : undefined;
+    }
+    for (const vault of this.#polled(owner)?.session.store.held ?? []) {
+      const key = localLayerKey(vault, readDocument(path));
+      if (key) return { owner, key };
+    }
+    return undefined;
+  }
+
+  #openThroughOwner(path: string): Unlocked<G> | undefined {
     try {
-      key = localLayerKey(unlocked.session.store.lastSeen, readDocument(path));
-      if (key)
-        this.#start({ path }, key, { timeoutMs: null, maxLifetimeMs: null }, { confirmer: unlocked.confirmer, owner });
+      const lent = this.#keyThroughOwner(path);
+      lent?.key.consume(() => {
+        const terms = { confirmer: this.require(lent.owner).confirmer, owner: lent.owner };
+        this.#start({ path }, lent.key, { timeoutMs: null, maxLifetimeMs: null }, terms);
+        if (ownerOf(path) === undefined) this.#host.announce({ event: "unlock", vault: path });
+      });
     } catch {
       // It stays locked, and whoever tries to unlock it hears what is wrong with the file.
-    } finally {
-      key?.wipe();
     }
     return this.#open.get(path);
   }
 
-  #lockLocalLayer(owner: string, reason: LockReason): void {
-    const local = this.#open.get(localLayerOf(owner));
-    if (local?.owner) void local.session.lock(reason);
+  #lockDependants(path: string, reason: LockReason): void {
+    for (const { session, owner } of [...this.#open.values()]) if (owner === path) void session.lock(reason);
   }
 
   /** Locks a vault with its layers, or all. Resolves, with those that were unlocked, once none of their keys is left. */
   async lock(reason: LockReason, path?: string): Promise<string[]> {
-    const wanted = path === undefined ? [...this.#open.keys()] : this.layersOf(path);
+    const wanted =
+      path === undefined
+        ? [...this.#open.keys()]
+        : this.layersOf(path).flatMap((layer) => [layer, ...this.#twinsOf(layer)]);
     const paths = wanted.filter((each) => this.#open.has(each) && this.find(each) && !this.#open.get(each)?.owner);
     for (const open of paths) void this.#open.get(open)?.session.lock(reason);
     await Promise.all(this.#wiping);
@@ -220,9 +258,9 @@ export class Sessions<G extends Guard = Guard> {
     const unlocked = this.#open.get(path);
     if (unlocked?.session !== session) return;
     this.#open.delete(path);
-    if (unlocked.owner) return;
-    this.#lockLocalLayer(path, reason);
-    unlocked.confirmer?.end();
+    this.#lockDependants(path, reason);
+    if (unlocked.owner && ownerOf(path) !== undefined) return;
+    if (!unlocked.owner) unlocked.confirmer?.end();
     this.#reasons.set(path, reason);
     const [oldest] = this.#reasons.keys();
     if (oldest !== undefined && this.#reasons.size > REMEMBERED_LOCKS) this.#reasons.delete(oldest);

@@ -13,6 +13,8 @@ import { notFound, servableVersion } from "../vault/secrets/read.js";
 export type Subject = Source & {
   /** False leaves out local layers. */
   local?: boolean;
+  /** The path by which it was found, which may be a link to it. */
+  found?: string;
 };
 
 /** Narrows what a request can see. */

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 
 /** The variables that decide where our files are. The daemon inherits these and little else. */
@@ -59,4 +60,13 @@ export function daemonLogPath(): string {
 /** What the clients of grants do is kept apart, so that they cannot push the rest out of a bounded log. */
 export function auditLogPaths(): Record<"own" | "grants", string> {
   return { own: join(stateFolder(), "audit.log"), grants: join(stateFolder(), "audit-grants.log") };
+}
+
+/** Where this machine remembers vaults' keys. Undefined for an account with no home, where nothing is to be made. */
+export function trustFolder(): string | undefined {
+  try {
+    return folderFrom("XDG_STATE_HOME") || existsSync(homeFolder()) ? join(stateFolder(), "trust") : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -48,7 +48,7 @@ export function sessionOn(path, key, { copies, copyOnRead, wrap = wrapKey, timeo
 /** Makes a vault in a few milliseconds, and opens it. */
 export async function scratchVault(secrets = {}, { path, passphrase = "scratch", recipients, ...options } = {}) {
   const [file, key] = [path ?? join(scratchFolder(), ".env.vault"), randomKey()];
-  await createVaultFile(file, key, { passphrase: await cheapLock(passphrase), recipients });
+  await createVaultFile(file, key, { passphrase: await cheapLock(passphrase), recipients, trust: scratchFolder() });
   const vault = sessionOn(file, key, options);
   for (const [name, value] of Object.entries(secrets)) await vault.set(name, value);
   return vault;

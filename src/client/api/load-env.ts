@@ -10,7 +10,7 @@ import { documentOf } from "../../vault/file/load.js";
 import { checkName, checkPattern, listNames } from "../../vault/secrets/names.js";
 import { type Backend, RecoveringBackend } from "../transport/backend.js";
 import { DaemonBackend } from "../transport/daemon-backend.js";
-import { existingVault } from "../transport/vault-address.js";
+import { subjectFor } from "../transport/vault-address.js";
 import { hasSecret, withVariables } from "../unlocking/key-sources.js";
 import { unlockInDaemon } from "../unlocking/unlock.js";
 import * as is from "./option-checks.js";
@@ -61,7 +61,7 @@ async function throughDaemon(choice: VaultChoice, options: LoadEnvOptions): Prom
 }
 
 async function openLayer(choice: VaultChoice, options: LoadEnvOptions): Promise<Backend> {
-  const here = (): Promise<Backend> => openHere({ path: existingVault(choice), local: choice.local }, options);
+  const here = (): Promise<Backend> => openHere(subjectFor(choice), options);
   if (hasSecret(options)) return here();
   if (!hasSecret(withVariables(options))) return throughDaemon(choice, options);
   // With a key in the environment, a daemon that is stuck, outdated or out of reach must not stop the application.

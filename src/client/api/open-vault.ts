@@ -7,7 +7,7 @@ import { randomKey } from "../../vault/keys/keys.js";
 import { newPassphraseLock } from "../../vault/keys/passphrase.js";
 import { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
-import { existingVault } from "../transport/vault-address.js";
+import { subjectFor } from "../transport/vault-address.js";
 import { readKeyFile } from "../unlocking/key-sources.js";
 import { unlockHere } from "../unlocking/unlock.js";
 import { publicHandle } from "./checked-vault.js";
@@ -47,10 +47,7 @@ export function connect(options?: ConnectOptions): Promise<Vault> {
 export function openVault(options?: OpenOptions): Promise<Vault> {
   return publicCall("openVault()", async () => {
     const checked = checkOptions("openVault()", options, OPEN);
-    const source =
-      checked.content === undefined
-        ? { path: existingVault(checked), local: checked.local }
-        : embedded(checked.content);
+    const source = checked.content === undefined ? subjectFor(checked) : embedded(checked.content);
     return publicHandle(localClient(source, await openHere(source, checked), checked));
   });
 }

@@ -34,6 +34,7 @@ import { registerRotate } from "./commands/rotate.js";
 import { registerRun } from "./commands/run.js";
 import { registerScan } from "./commands/scan.js";
 import { registerGenerate, registerSet } from "./commands/set.js";
+import { registerTrust } from "./commands/trust.js";
 import { registerUi } from "./commands/ui.js";
 import { registerUnlock } from "./commands/unlock.js";
 import { registerWatch } from "./commands/watch.js";
@@ -59,7 +60,10 @@ const GROUPS: [string, Register[]][] = [
   ],
   ["In and out:", [registerImport, registerExport, registerEncrypt, registerMcp]],
   ["Sessions and keys:", [registerLock, registerKeychain, registerRotate, registerAudit, registerWatch]],
-  ["Teams and other machines:", [registerIdentity, registerRecipients, registerGit, registerScan, registerGrant]],
+  [
+    "Teams and other machines:",
+    [registerIdentity, registerRecipients, registerTrust, registerGit, registerScan, registerGrant],
+  ],
   ["Upkeep:", [registerDoctor, registerRepair, registerConfig, registerDaemon, registerCompletion]],
 ];
 

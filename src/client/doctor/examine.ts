@@ -1,13 +1,16 @@
 import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { formatDuration } from "../../base/duration.js";
 import { throwAbout } from "../../base/errors.js";
 import type { Spell } from "../../base/next-step.js";
+import { plainly } from "../../base/next-step.js";
 import { commandsOn } from "../../project/advice.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../project/locate.js";
 import { configFolder, dataFolder, stateFolder } from "../../system/folders.js";
 import { loadNative } from "../../system/native.js";
 import { readDocument } from "../../vault/file/load.js";
+import { projectVaults } from "../git/status.js";
 import { durationSetting, lifetimeOf, readSetting } from "../settings/settings.js";
 import type { Link } from "../transport/connection.js";
 import type { Header } from "../unlocking/key-sources.js";
@@ -46,6 +49,30 @@ async function keychainFinding(header: Header | undefined, spell: Spell): Promis
   return warning(detail, state === "unavailable" ? fix : undefined);
 }
 
+/** A copy of a vault keeps the original's key, as its own or as a former one, and so opens it. */
+function sharedKeysFinding(path: string, header: Header | undefined): Finding {
+  if (!header) return skipped("There is no readable vault to compare.");
+  const vaults = projectVaults(dirname(path)).flatMap((file) => {
+    try {
+      const { keyId, formerKeys } = readDocument(file);
+      return {
+        file,
+        keyIds: [keyId, ...formerKeys.flatMap((former) => (former.sealed === undefined ? [] : former.keyId))],
+      };
+    } catch {
+      return [];
+    }
+  });
+  const pairs = vaults.flatMap((one, at) =>
+    vaults
+      .slice(at + 1)
+      .flatMap((other) => (other.keyIds.some((id) => one.keyIds.includes(id)) ? `${one.file} and ${other.file}` : [])),
+  );
+  if (pairs.length === 0) return ok("No two vaults of this project share a key.");
+  const fix = `Run ${plainly("rotate --forget")} on each of them, or make the copy anew with ${plainly("init")} and ${plainly("copy")}.`;
+  return warning(`These share a master key, as a copy does with its original: ${pairs.join("; ")}.`, fix);
+}
+
 function argon2Finding(): Finding {
   if (loadNative("@node-rs/argon2")) return ok("Argon2id runs natively.");
   return warning("Native Argon2id is off: unlocking is as safe, but slower.", installAdvice("@node-rs/argon2"));
@@ -71,6 +98,7 @@ export async function examine(installation: Installation): Promise<Check[]> {
     await check("data-folder", () => folderFinding(dataFolder())),
     await check("state-folder", () => folderFinding(stateFolder())),
     await check("vault", vaultFinding),
+    await check("shared-keys", () => sharedKeysFinding(path, header)),
     await check("identity", identityFinding),
     await check("keychain", () => keychainFinding(header, commandsOn(path))),
     ...(await daemonChecks(installation.link)),

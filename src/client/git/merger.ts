@@ -2,12 +2,16 @@ import { causeOf, hasCode, VaultError } from "../../base/errors.js";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import { explain } from "../../project/advice.js";
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
-import type { SignedDocument } from "../../vault/file/document.js";
+import { mainWorktreePath } from "../../system/worktree.js";
+import type { SignedDocument, Slot } from "../../vault/file/document.js";
+import { parse } from "../../vault/file/format.js";
 import { wrapKey } from "../../vault/keys/age.js";
 import { isKeyOf, randomKey } from "../../vault/keys/keys.js";
-import { parseSides } from "../../vault/merge/lineage.js";
+import type { Closed } from "../../vault/merge/keyring.js";
+import { everyState, parseSides } from "../../vault/merge/keyring.js";
 import { merge } from "../../vault/merge/merge.js";
-import { type Decisions, type Merged, SIDE_LABELS, type Sides } from "../../vault/merge/terms.js";
+import type { History } from "../../vault/merge/terms.js";
+import { type Decisions, type Merged, SIDES, type Sides } from "../../vault/merge/terms.js";
 import type { Connection } from "../transport/connection.js";
 import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
 import { enabledStore, readKeychain } from "../unlocking/keychain.js";
@@ -22,6 +26,8 @@ export class Merger {
   readonly #daemon: Connection | undefined;
   readonly #keys: Secret[] = [];
   readonly #search: AsyncGenerator<Secret>;
+  readonly #sources: KeySources;
+  readonly #documents: History<Closed>;
   #obstacle = "";
 
   /** Asks for a passphrase only if `sources` has a prompt, and only once all else has failed. */
@@ -31,19 +37,27 @@ export class Merger {
     this.#sides = sides;
     // A grant may lead to another machine, which must not be sent a key.
     this.#daemon = daemon?.hello.grant || size > MAX_FOR_DAEMON ? undefined : daemon;
-    this.#search = this.#findKeys(parseSides(sides, path), sources);
+    this.#sources = sources;
+    this.#documents = parseSides(sides, path);
+    this.#search = this.#findKeys(everyState(this.#documents), sources);
   }
 
-  async merge(decisions: Decisions = {}): Promise<Merged> {
+  async merge(decisions: Decisions & { reveal?: string[] } = {}): Promise<Merged> {
     const request = { ...this.#sides, ...decisions, keys: this.#keys, freshKey: randomKey() };
     const attempt = async (): Promise<Merged> => {
       try {
         return await merge(request, this.#path, wrapKey);
       } catch (error) {
         if (!this.#daemon || !hasCode(error, "LOCKED")) throw error;
-        return this.#daemon.call("merge", { ...request, vault: this.#path }).catch((refusal: unknown) => {
-          throw hasCode(refusal, "LOCKED") ? error : refusal;
-        });
+        // While the file has markers, a linked worktree cannot show that it shares the main one's session.
+        for (const vault of new Set([this.#path, mainWorktreePath(this.#path)])) {
+          try {
+            return await this.#daemon.call("merge", { ...request, vault });
+          } catch (refusal) {
+            if (!hasCode(refusal, "LOCKED")) throw refusal;
+          }
+        }
+        throw error;
       }
     };
     try {
@@ -62,34 +76,57 @@ export class Merger {
     }
   }
 
+  /**
+   * Whether the person merging has a way into the result. They had a key of each side, so that is in doubt only where it
+   * has lost ways in from both. Then they have to show that they do.
+   */
+  async canOpen({ content, key }: Merged): Promise<boolean> {
+    if (content === null || key !== "fresh") return content !== null;
+    const result = parse(content, this.#path);
+    const nameOf = (slot: Slot): string => (slot.type === "age" ? slot.recipient : slot.salt);
+    const ways = new Set(result.slots.map(nameOf));
+    if (SIDES.some((side) => this.#documents[side].document.slots.every((slot) => ways.has(nameOf(slot))))) return true;
+    try {
+      (
+        await obtainKey(result, `the merged ${this.#path}`, { ...this.#sources, keychain: false, warn: undefined })
+      ).wipe();
+      return true;
+    } catch (error) {
+      if (hasCode(error, "DENIED") || hasCode(error, "LOCKED")) return false;
+      throw error;
+    }
+  }
+
   close(): void {
     wipeAll(this.#keys);
   }
 
-  async *#findKeys(documents: Sides<SignedDocument>, sources: KeySources): AsyncGenerator<Secret> {
+  async *#findKeys(states: Closed[], sources: KeySources): AsyncGenerator<Secret> {
     // The keychain is read here, and not by `obtainKey`, which would store in it the key of a side not yet trusted.
-    const { id } = documents.ours;
+    const { id } = this.#documents.ours.document;
     const store = sources.keychain ? enabledStore(id) : undefined;
     const kept = store && (await readKeychain(id, store).catch((error) => void sources.warn?.(causeOf(error))));
-    if (kept && Object.values(documents).some((document) => document && isKeyOf(document, kept))) yield kept;
+    if (kept && states.some(({ document }) => isKeyOf(document, kept))) yield kept;
     else kept?.wipe();
 
     const quietly = { ...sources, keychain: false, prompt: undefined };
     const { prompt } = sources;
-    const rounds = prompt ? [quietly, { ...quietly, passphrase: undefined, prompt, remembered: [] }] : [quietly];
-    const sides = (["theirs", "working", "ours"] as const)
-      .flatMap((side) => (documents[side] ? { side, document: documents[side] } : []))
-      .sort((a, b) => b.document.formerKeys.length - a.document.formerKeys.length);
+    const rounds = prompt
+      ? [quietly, { ...quietly, passphrase: undefined, prompt, remembered: sources.remembered ?? [] }]
+      : [quietly];
+    const sides = states.toSorted((a, b) => b.document.formerKeys.length - a.document.formerKeys.length);
     const isOpen = (document: SignedDocument): boolean => this.#keys.some((key) => isKeyOf(document, key));
     const isReplaced = ({ keyId }: SignedDocument): boolean =>
-      sides.some(({ document }) => document.formerKeys.some((former) => former.keyId === keyId));
+      sides.some(({ document }) =>
+        document.formerKeys.some((former) => former.keyId === keyId && former.sealed !== undefined),
+      );
     for (const round of rounds) {
       const tried = new Set<string>();
-      for (const { side, document } of sides) {
+      for (const { label, document } of sides) {
         if (isOpen(document) || isReplaced(document) || (round.prompt && tried.has(document.keyId))) continue;
         tried.add(document.keyId);
         try {
-          yield await obtainKey(document, `${SIDE_LABELS[side]} of ${this.#path}`, round);
+          yield await obtainKey(document, label, round);
         } catch (error) {
           if (round.prompt) throw error;
           if (!hasCode(error, "LOCKED")) this.#obstacle = explain(error, this.#path);

@@ -1,10 +1,15 @@
 import { isAbsolute, join, relative, sep } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import { appendLines } from "./ignore.js";
-import { fields, git } from "./process.js";
+import { askGit, fields, git } from "./process.js";
 
 const DRIVER = "env-vault";
 const ATTRIBUTES = `merge=${DRIVER} diff=${DRIVER}`;
+/**
+ * How git merges several common ancestors. As text they always conflict, so the result is like neither side, and git has
+ * to run the driver. The first release had `binary`, with which it may take an older state for the ancestor.
+ */
+const RECURSIVE = `merge.${DRIVER}.recursive`;
 const USUAL_NAMES = [".env.vault", ".env.*.vault"];
 
 /** Git runs its drivers through sh, on Windows too. */
@@ -25,8 +30,7 @@ export function installDrivers(top: string, node: string, script: string): void 
     [`merge.${DRIVER}.name`]: "env-vault, secret by secret",
     // Git quotes %P itself.
     [`merge.${DRIVER}.driver`]: `${command.replaceAll("%", "%%")} git merge-driver -- %O %A %B %P`,
-    // Among several common ancestors, this takes the one before them all. A half-merged one could hide a conflict.
-    [`merge.${DRIVER}.recursive`]: "binary",
+    [RECURSIVE]: "text",
     [`diff.${DRIVER}.textconv`]: `${command} git textconv --`,
   };
   for (const [key, value] of Object.entries(settings)) git(top, ["config", "--local", "--replace-all", key, value]);
@@ -64,4 +68,10 @@ export function assignDrivers(top: string, vaults: readonly string[]): boolean {
     }
   }
   return added.length > 0;
+}
+
+/** Brings the config that the first release wrote up to date. */
+export function upgradeDrivers(folder: string): void {
+  if (askGit(folder, ["config", "--local", RECURSIVE])?.toString().trim() === "binary")
+    askGit(folder, ["config", "--local", RECURSIVE, "text"]);
 }

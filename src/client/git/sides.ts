@@ -1,8 +1,9 @@
 import { basename, dirname } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import { parse, vaultText } from "../../vault/file/format.js";
+import { joinSides, type Marked, splitMarkers, wholeSides } from "../../vault/merge/markers.js";
 import { SIDE_LABELS, type Sides } from "../../vault/merge/terms.js";
-import { type Marked, splitMarkers } from "./markers.js";
+import { ancestorOf, checksumIn, crissCrossAncestor, fileAt } from "./history.js";
 import { askGit, fields, git } from "./process.js";
 
 /** A conflict in one vault file. */
@@ -12,10 +13,6 @@ export interface Unmerged {
   inIndex: boolean;
 }
 
-function checksumIn(text: string): string | undefined {
-  return /"checksum":\s*"([0-9a-f]{64})"/.exec(text)?.[1];
-}
-
 function isWhole(text: string): boolean {
   try {
     parse(text, "");
@@ -23,11 +20,6 @@ function isWhole(text: string): boolean {
   } catch {
     return false;
   }
-}
-
-function fileAt(path: string, commit: string): string | undefined {
-  const bytes = askGit(dirname(path), ["cat-file", "blob", `${commit}:./${basename(path)}`]);
-  return bytes && vaultText(bytes);
 }
 
 function fromIndex(path: string): Sides<string> | undefined {
@@ -79,23 +71,40 @@ function fromMarkers(path: string, marked: Marked): Sides<string> {
   const ancestor = (): string | undefined => {
     const picked = /^([0-9a-f]{7,})(?: \(|\.\.\. )/.exec(marked.theirLabel)?.[1];
     if (picked && theirs.commit) return fileAt(path, `${theirs.commit}^`);
-    const fork = ours.commit && theirs.commit && askGit(dirname(path), ["merge-base", ours.commit, theirs.commit]);
-    return fork ? fileAt(path, fork.toString().trim()) : undefined;
+    return ours.commit && theirs.commit ? ancestorOf(path, ours.commit, [theirs.commit]) : undefined;
   };
   const shown = marked.base && (isWhole(marked.base) ? marked.base : findInHistory(path, marked.base)?.text);
   return { base: shown || ancestor(), ours: ours.text, theirs: theirs.text };
+}
+
+/** The sides that git gave, with the real common ancestor. */
+export function withRealAncestor(path: string, sides: Sides<string>): Sides<string> {
+  const real = crissCrossAncestor(path, sides);
+  if (real) return { ...sides, ...real };
+  // Git merged several ancestors as text, and its markers lead back to them.
+  const marked = sides.base && !wholeSides(sides.base) ? splitMarkers(sides.base) : undefined;
+  return marked ? { ...sides, base: joinSides(fromMarkers(path, marked)) } : sides;
 }
 
 /** The sides of the conflict in the vault at `path`, which holds `content`. Undefined if there is none. */
 export function findConflict(path: string, content: Uint8Array): Unmerged | undefined {
   const text = vaultText(content);
   const staged = fromIndex(path);
+  const inIndex = staged !== undefined;
+  const whole = wholeSides(text);
+  if (whole) return { sides: withRealAncestor(path, whole), inIndex };
   if (!staged) {
     const marked = splitMarkers(text);
-    return marked && { sides: fromMarkers(path, marked), inIndex: false };
+    return marked && { sides: fromMarkers(path, marked), inIndex };
   }
-  const isNew = isWhole(text) && Object.values(staged).every((side) => checksumIn(side ?? "") !== checksumIn(text));
-  return { sides: { ...staged, working: isNew ? text : undefined }, inIndex: true };
+  if (isWhole(text) && Object.values(staged).every((side) => checksumIn(side ?? "") !== checksumIn(text))) {
+    const advice = "Keep it as it is with `git add`, or drop those changes and start over with `git checkout --ours`";
+    throw new VaultError(
+      "FAILED",
+      `${path} was written after the merge stopped, and resolving would undo that. ${advice}.`,
+    );
+  }
+  return { sides: withRealAncestor(path, staged), inIndex };
 }
 
 /** Tells git that the conflict is settled. */

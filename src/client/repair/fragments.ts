@@ -93,8 +93,8 @@ export function readFragments(text: string): Fragments {
     // An entry's later fields follow its versions.
     const last = fragments.entries.at(-1);
     if (last && !has("name") && fields.get("secret") === false) last.secret = false;
-    if (has("sealed")) {
-      const former = { keyId: fields.get("keyId"), sealed: fields.get("sealed") };
+    if (has("sealed", "proof")) {
+      const former = { keyId: fields.get("keyId"), sealed: fields.get("sealed"), proof: fields.get("proof") };
       fragments.formerKeys.push(...(valid(schemas.formerKeys, [former]) ?? []));
     } else if (has("type", "wrapped", "recipient")) {
       const slot = slotIn(fields);

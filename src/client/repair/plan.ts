@@ -3,8 +3,8 @@ import type { Secret } from "../../base/secret.js";
 import type { Document, Opened, SignedDocument } from "../../vault/file/document.js";
 import { checksumOf, openDocument, serialize } from "../../vault/file/format.js";
 import { wrapKey } from "../../vault/keys/age.js";
+import { formerKey } from "../../vault/keys/descent.js";
 import { Keys } from "../../vault/keys/keys.js";
-import { formerKey } from "../../vault/keys/rotate.js";
 import { type Holder, holdersOf, slotsFor } from "../../vault/keys/slots.js";
 import { passphraseSlot } from "../../vault/keys/unlock.js";
 import { reencrypt } from "../../vault/secrets/entries.js";
@@ -127,8 +127,11 @@ async function planOnFile(evidence: Evidence, sources: KeySources): Promise<Plan
   try {
     const whole = wholePlan(evidence, keys);
     if (whole) return whole;
-    const formerKeys = fragments.formerKeys.filter(({ keyId, sealed = "" }) =>
-      keys.unseal(`former-key ${keyId}`, sealed)?.consume(() => true),
+    const formerKeys = fragments.formerKeys.filter(({ keyId, sealed, proof = "" }) =>
+      (sealed === undefined
+        ? keys.unseal(`former-token ${keyId}`, proof)
+        : keys.unseal(`former-key ${keyId}`, sealed)
+      )?.consume(() => true),
     );
     const vault: Opened = { label, keys, document: { id, keyId: keys.id, formerKeys, slots: [], entries: [] } };
     const holders = holder.type === "passphrase" ? [holder] : [...sealedHolder(vault, fragments), holder];

@@ -50,7 +50,7 @@ export class DaemonBackend implements Backend {
 
   /** The same vault, for a backend in this process. */
   get subject(): Subject {
-    return { path: this.file, local: this.#target.local };
+    return { path: this.file, local: this.#target.local, found: this.#target.found };
   }
 
   async unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState> {

@@ -6,7 +6,7 @@ import { parseParams } from "../../protocol/parse-params.js";
 import { perform } from "../../session/operations.js";
 import { Sessions } from "../../session/sessions.js";
 import type { Subject } from "../../session/subject.js";
-import { copiesFolder } from "../../system/folders.js";
+import { copiesFolder, trustFolder } from "../../system/folders.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { wrapKey } from "../../vault/keys/age.js";
 import type { Backend } from "./backend.js";
@@ -23,15 +23,16 @@ function copiesFolderIfAny(): string | undefined {
 /** A vault whose key, once it is unlocked, is in this process. */
 export class LocalBackend implements Backend {
   readonly file: string;
-  readonly #source: Subject;
+  readonly subject: Subject;
   readonly #sessions: Sessions;
   #listener: ((event: VaultEvent) => void) | undefined;
 
   constructor(source: Subject) {
     this.file = source.path;
-    this.#source = source;
+    this.subject = source;
     this.#sessions = new Sessions({
       copies: copiesFolderIfAny(),
+      trust: trustFolder(),
       wrap: wrapKey,
       watched: () => this.#listener !== undefined,
       announce: (event) => {
@@ -43,7 +44,7 @@ export class LocalBackend implements Backend {
 
   async call<M extends VaultMethod>(method: M, unchecked: Params<M>): Promise<Result<M>> {
     const params = parseParams(method, unchecked);
-    if (isOperation(method)) return (await perform(this.#sessions, this.#source, method, params as never)) as Result<M>;
+    if (isOperation(method)) return (await perform(this.#sessions, this.subject, method, params as never)) as Result<M>;
     const controls: { [S in Exclude<VaultMethod, Operation>]: (params: Params<S>) => Promise<Result<S>> } = {
       unlock: (terms) => this.unlockLayer(this.file, terms),
       lock: async () => ({ locked: await this.#sessions.lock("manual") }),
@@ -57,7 +58,7 @@ export class LocalBackend implements Backend {
     { key, timeoutMs = null, maxLifetimeMs = null, confirm }: Params<"unlock">,
   ): Promise<VaultState> {
     if (confirm) throw new VaultError("INVALID", "Only the daemon can ask for confirmation.");
-    return this.#sessions.unlock(path === this.file ? this.#source : { path }, key, { timeoutMs, maxLifetimeMs });
+    return this.#sessions.unlock(path === this.file ? this.subject : { path }, key, { timeoutMs, maxLifetimeMs });
   }
 
   async subscribe(listener: (event: VaultEvent) => void): Promise<void> {
@@ -71,8 +72,8 @@ export class LocalBackend implements Backend {
   }
 
   #status(): Result<"status"> {
-    if (this.#source.content !== undefined) return { ...this.#sessions.state(this.file), others: [] };
-    const status = this.#sessions.status(this.file, this.#source.local);
+    if (this.subject.content !== undefined) return { ...this.#sessions.state(this.file), others: [] };
+    const status = this.#sessions.status(this.file, this.subject.local);
     if (status.locked) realVaultPath(this.file);
     return { ...status, others: [] };
   }

@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { hasCode, VaultError } from "../../base/errors.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { locateVault, nameOnGrant, personalVaultPath } from "../../project/locate.js";
+import type { Subject } from "../../session/subject.js";
 import { shellWord } from "../../system/path-text.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import type { Connection } from "./connection.js";
@@ -14,13 +15,14 @@ export interface Target {
   /** The `vault` parameter. */
   vault: string | undefined;
   isGrant: boolean;
+  /** The path by which it was found, which may be a link to it. */
+  found?: string;
   /** The `local` parameter. */
   local: false | undefined;
 }
 
 /** The real path of the chosen vault, which must exist. */
-export function existingVault(choice: VaultChoice): string {
-  const path = locateVault(choice);
+export function existingVault(choice: VaultChoice, path = locateVault(choice)): string {
   // In this order, since a server's account may have no home folder to ask about.
   if (!existsSync(path) && basename(path) === "personal.vault" && path === personalVaultPath()) {
     const advice = "Run `env-vault init` to make one for this folder, or `env-vault init -g` for a personal one";
@@ -46,8 +48,9 @@ export function targetOf(choice: VaultChoice, connection: Connection | undefined
   const local = choice.local === false ? false : undefined;
   if (grant) return { file: `grant ${grant}`, vault: nameOnGrant(choice), isGrant: true, local };
   try {
-    const file = existingVault(choice);
-    return { file, vault: file, isGrant: false, local };
+    const found = locateVault(choice);
+    const file = existingVault(choice, found);
+    return { file, vault: file, isGrant: false, local, found };
   } catch (error) {
     if (connection || !address || !process.env.ENV_VAULT_SOCK || !hasCode(error, "NO_VAULT")) throw error;
     throw new VaultError(
@@ -55,4 +58,10 @@ export function targetOf(choice: VaultChoice, connection: Connection | undefined
       `${error.message} Nothing listens at ${address}: if that was a grant, it has ended.`,
     );
   }
+}
+
+/** The chosen vault, for a backend in this process. */
+export function subjectFor(choice: VaultChoice): Subject {
+  const found = locateVault(choice);
+  return { path: existingVault(choice, found), local: choice.local, found };
 }

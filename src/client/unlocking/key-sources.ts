@@ -4,7 +4,7 @@ import type { Secret } from "../../base/secret.js";
 import { MIB } from "../../base/units.js";
 import { readUserFile } from "../../system/user-file.js";
 import type { Document } from "../../vault/file/document.js";
-import { isKeyOf } from "../../vault/keys/keys.js";
+import { isKeyOf, KEY_BYTES } from "../../vault/keys/keys.js";
 import { lockedError } from "../../vault/keys/locked.js";
 import { keyFromIdentities, keyFromPassphrase, passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
 import { readSetting } from "../settings/settings.js";
@@ -26,7 +26,7 @@ export interface KeySources extends Credentials {
 }
 
 /** The part of a vault that says who may open it. */
-export type Header = Pick<Document, "id" | "keyId" | "slots">;
+export type Header = Pick<Document, "id" | "keyId" | "formerKeys" | "slots">;
 
 const ATTEMPTS = 3;
 
@@ -140,7 +140,11 @@ function fromPassphrase(header: Header, label: string, sources: KeySources): Pro
   );
 }
 
-async function fromSlots(header: Header, label: string, sources: KeySources): Promise<Secret> {
+async function fromSlots(
+  header: Header,
+  label: string,
+  sources: KeySources,
+): Promise<{ key: Secret; byPassphrase: boolean }> {
   const hasPassphrase = passphraseSlot(header) !== undefined;
   const wantsDefault =
     sources.defaultIdentity && sources.identity === undefined && (sources.passphrase === undefined || !hasPassphrase);
@@ -148,7 +152,8 @@ async function fromSlots(header: Header, label: string, sources: KeySources): Pr
     wantsDefault && header.slots.some((slot) => slot.type === "age") ? readSetting("identity").value : undefined;
   try {
     const identity = path === undefined ? sources.identity : readUserFile(path, MIB);
-    if (identity !== undefined) return await fromIdentity(header, label, identity, sources);
+    if (identity !== undefined)
+      return { key: await fromIdentity(header, label, identity, sources), byPassphrase: false };
   } catch (error) {
     // An identity that was asked for gives way only to a passphrase that was also given.
     const canGoOn =
@@ -156,27 +161,52 @@ async function fromSlots(header: Header, label: string, sources: KeySources): Pr
     if (!hasPassphrase || !canGoOn) throw error;
     if (path !== undefined) sources.warn?.(`The default identity did not open it: ${causeOf(error)}`);
   }
-  return fromPassphrase(header, label, sources);
+  return { key: await fromPassphrase(header, label, sources), byPassphrase: true };
 }
 
-/** The master key of a vault, from the first source that has it. The caller wipes it. */
-export async function obtainKey(header: Header, label: string, sources: KeySources): Promise<Secret> {
+/** The keychain's key if it is the vault's. Otherwise, whether the vault's should replace it. */
+async function fromKeychain(
+  header: Header,
+  label: string,
+  sources: KeySources,
+): Promise<{ key?: Secret; stale?: boolean }> {
   const store = sources.keychain && !hasSecret(sources) ? enabledStore(header.id) : undefined;
-  let stale = false;
+  if (!store) return {};
   try {
-    const kept = store && (await readKeychain(header.id, store));
-    if (kept && isKeyOf(header, kept)) return kept;
-    kept?.wipe();
-    stale = store !== undefined;
-    if (stale) sources.warn?.(`The keychain ${kept ? "has an outdated key" : "no longer has the key"} for ${label}.`);
+    const key = await readKeychain(header.id, store);
+    if (key && isKeyOf(header, key)) return { key };
+    // On an older branch, or a sibling, the keychain's key is the one to keep.
+    const isAhead =
+      key?.bytes.length === KEY_BYTES && !header.formerKeys.some(({ keyId }) => isKeyOf({ ...header, keyId }, key));
+    key?.wipe();
+    const has = isAhead ? "has the key of another branch" : key ? "has an outdated key" : "no longer has the key";
+    sources.warn?.(`The keychain ${has} for ${label}.`);
+    return { stale: !isAhead };
   } catch (error) {
     sources.warn?.(causeOf(error));
+    return {};
   }
-  const key = await fromSlots(header, label, sources);
-  if (!isKeyOf(header, key)) {
+}
+
+/** The master key of a vault, from the first source that has it. `vet` may refuse it. The caller wipes it. */
+export async function obtainKey(
+  header: Header,
+  label: string,
+  sources: KeySources,
+  vet?: (key: Secret, byPassphrase: boolean) => void,
+): Promise<Secret> {
+  const kept = await fromKeychain(header, label, sources);
+  const { key, byPassphrase } = kept.key
+    ? { key: kept.key, byPassphrase: false }
+    : await fromSlots(header, label, sources);
+  try {
+    if (!isKeyOf(header, key))
+      throw new VaultError("DAMAGED", `${label} is damaged: a slot holds the wrong key.`, { next: "repair" });
+    vet?.(key, byPassphrase);
+  } catch (error) {
     key.wipe();
-    throw new VaultError("DAMAGED", `${label} is damaged: a slot holds the wrong key.`, { next: "repair" });
+    throw error;
   }
-  if (stale) await refreshKeychain(header.id, key, sources.warn);
+  if (kept.stale) await refreshKeychain(header.id, key, sources.warn);
   return key;
 }

@@ -3,7 +3,6 @@ import { throwAbout, VaultError } from "../../base/errors.js";
 import { localLayerOf, ownerOf } from "../../project/local-layer.js";
 import type { Params } from "../../protocol/methods.js";
 import type { Subject } from "../../session/subject.js";
-import type { Source } from "../../vault/file/load.js";
 import { documentOf } from "../../vault/file/load.js";
 import { lifetimeOf } from "../settings/settings.js";
 import type { Terms } from "../settings/terms.js";
@@ -11,7 +10,7 @@ import type { Backend } from "../transport/backend.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
 import type { KeySources } from "./key-sources.js";
-import { obtainKey } from "./key-sources.js";
+import { linksTo, obtainTrustedKey } from "./trust.js";
 
 /** Which layers of a vault an unlock is for. */
 export interface Reach {
@@ -24,7 +23,7 @@ export interface Reach {
 /** Gives each layer its key in turn. One passphrase opens every layer that it fits. Gives those that it unlocked. */
 async function unlockLayers(
   backend: Backend,
-  source: Source,
+  source: Subject,
   given: KeySources,
   terms: Omit<Params<"unlock">, "key">,
   { needs = "all", renew = "own" }: Reach,
@@ -44,12 +43,9 @@ async function unlockLayers(
     const isNeeded = needs === "all" || own.includes(path);
     if (!isNeeded && backend instanceof LocalBackend) continue;
     try {
-      const document = documentOf(path === source.path ? source : { path });
-      const key = await obtainKey(
-        document,
-        path,
-        isNeeded ? sources : { ...sources, prompt: undefined, warn: undefined },
-      );
+      const layer = path === source.path ? source : { path };
+      const ways = isNeeded ? sources : { ...sources, prompt: undefined, warn: undefined };
+      const key = await obtainTrustedKey(documentOf(layer), layer, ways, linksTo(path, source));
       await backend.unlockLayer(path, { key, ...terms }).finally(() => key.wipe());
       unlocked.push(path);
     } catch (error) {

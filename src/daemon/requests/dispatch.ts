@@ -1,5 +1,6 @@
 import { ErrorCodes, ResponseError } from "vscode-jsonrpc/node";
 import { VaultError } from "../../base/errors.js";
+import { holdsSecret } from "../../base/secret.js";
 import type { Stack } from "../../project/stack-reading.js";
 import { GRANT_REFUSAL, toFailure } from "../../protocol/failure.js";
 import type { Reading } from "../../protocol/methods/policy.js";
@@ -111,6 +112,7 @@ export async function dispatch(
     const pending = serve(request, method, checked, note);
     const result = pending instanceof Promise ? await connection.working(pending) : pending;
     note(result);
+    if (method === "merge" && request.trail.vault && holdsSecret(result)) connection.readFrom.add(request.trail.vault);
     if (audit !== "refusals") record("ok");
     return result;
   } catch (error) {

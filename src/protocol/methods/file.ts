@@ -127,6 +127,7 @@ export const FILE_METHODS = {
         working: is.optional(is.file),
         keys: is.optional(is.many(is.secret, 8)),
         freshKey: is.secret,
+        reveal: is.optional(is.many(is.name)),
         prefer: is.optional(is.only({ ours: is.optional(is.many(is.name)), theirs: is.optional(is.many(is.name)) })),
         admit: is.optional(is.recipients),
         passphrase: is.optional(is.oneOf(["ours", "theirs"])),
@@ -138,10 +139,11 @@ export const FILE_METHODS = {
     repeatable: true,
     slow: false,
     confirm: {
-      action: (params) => `merge branches${admitted(params) ? `, giving the key to ${admitted(params)},` : ""} of`,
+      action: (params) =>
+        `${params.reveal ? `read ${listNames(params.reveal, 50)} and ` : ""}merge branches${admitted(params) ? `, giving the key to ${admitted(params)},` : ""} of`,
     },
     grant: "refused",
-    audit: (params) => ({ detail: admitted(params) || undefined }),
+    audit: (params) => ({ names: params.reveal, detail: admitted(params) || undefined }),
   }),
   set: method({
     params: (is) => is.write,
@@ -270,8 +272,13 @@ export const FILE_METHODS = {
   }),
   rotate: method({
     params: (is) =>
-      is.only({ key: is.secret, remove: is.optional(is.recipients), passphrase: is.optional(is.passphraseLock) }),
-    result: gives<{ names: string[] }>(),
+      is.only({
+        key: is.secret,
+        remove: is.optional(is.recipients),
+        passphrase: is.optional(is.passphraseLock),
+        forget: is.flag,
+      }),
+    result: gives<Written<{ names: string[] }>>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
@@ -279,8 +286,12 @@ export const FILE_METHODS = {
     slow: true,
     confirm: { action: ({ passphrase }) => `replace the master key${passphrase ? " and passphrase" : ""} of` },
     grant: "refused",
-    audit: ({ passphrase, remove = [] }) => {
-      const facts = [passphrase && "new passphrase", remove.length > 0 && `removed ${listHolders(remove)}`];
+    audit: ({ passphrase, remove = [], forget }) => {
+      const facts = [
+        forget && "forgot the past",
+        passphrase && "new passphrase",
+        remove.length > 0 && `removed ${listHolders(remove)}`,
+      ];
       return { detail: facts.filter(Boolean).join(", ") || undefined };
     },
   }),

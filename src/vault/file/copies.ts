@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
+import { listsKey } from "../keys/descent.js";
 import type { Document } from "./document.js";
 
 type Identity = Pick<Document, "id" | "keyId" | "formerKeys">;
@@ -21,6 +22,12 @@ export class LastGoodCopy {
   find(): string | undefined {
     const name = this.#names().find((candidate) => candidate.endsWith(`.${this.#place}.vault`));
     return name && join(this.#folder, name);
+  }
+
+  /** Whether the copy is of this vault, under a key that it has not come by: a later one, or another branch's. */
+  isAheadOf(vault: Identity): boolean {
+    const [id, keyId = ""] = basename(this.find() ?? "").split(".");
+    return id === vault.id && !listsKey(vault, keyId);
   }
 
   /**

@@ -3,14 +3,17 @@ import { existsSync, lstatSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { cannot, VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
+import { trustFolder } from "../../system/folders.js";
 import type { WrapKey } from "../keys/age.js";
 import { wrapKey } from "../keys/age.js";
 import { Keys } from "../keys/keys.js";
+import { KnownKeys } from "../keys/known-keys.js";
 import type { PassphraseLock } from "../keys/passphrase.js";
 import { checkRecipient, type Holder, type Recipient, slotsFor } from "../keys/slots.js";
 import { replaceFile } from "./commit.js";
 import type { Document } from "./document.js";
 import { serialize } from "./format.js";
+import { realVaultPath } from "./path.js";
 
 /** Refuses a path that is taken, even by a dangling link. */
 export function refuseExisting(path: string): void {
@@ -33,16 +36,20 @@ export async function writeNewVault(
   key: Secret,
   holders: Holder[],
   wrap: WrapKey,
+  trust = trustFolder(),
 ): Promise<void> {
   const keys = new Keys(id, key);
   try {
     const slots = await slotsFor(holders, keys, wrap);
-    const bytes = serialize({ id, keyId: keys.id, options, formerKeys: [], slots, entries: [] }, keys);
+    const document = { id, keyId: keys.id, options, formerKeys: [], slots, entries: [] };
+    const bytes = serialize(document, keys);
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     await replaceFile(path, () => {
       refuseExisting(path);
       return { bytes, stillValid: () => !existsSync(path) };
     });
+    // Whatever was at this path before, the maker of a vault need not be asked about it.
+    if (trust !== undefined) new KnownKeys(trust, realVaultPath(path)).accept({ label: path, document, keys });
   } catch (error) {
     throw cannot(`create ${path}`, error);
   } finally {
@@ -58,7 +65,11 @@ export async function createVaultFile(
     passphrase,
     recipients = [],
     options,
-  }: { passphrase?: PassphraseLock; recipients?: readonly Recipient[] } & Pick<Document, "options">,
+    trust,
+  }: { trust?: string } & { passphrase?: PassphraseLock; recipients?: readonly Recipient[] } & Pick<
+      Document,
+      "options"
+    >,
 ): Promise<void> {
   const holders: Holder[] = passphrase ? [{ type: "passphrase", ...passphrase }] : [];
   for (const { recipient, name } of recipients) {
@@ -66,5 +77,5 @@ export async function createVaultFile(
     holders.push({ type: "age", recipient, name });
   }
   if (holders.length === 0) throw new VaultError("INVALID", "A vault needs a passphrase or a recipient.");
-  await writeNewVault(path, { id: newVaultId(), options }, key, holders, wrapKey);
+  await writeNewVault(path, { id: newVaultId(), options }, key, holders, wrapKey, trust);
 }

@@ -1,9 +1,11 @@
 import { VaultError } from "../../base/errors.js";
-import type { Secret } from "../../base/secret.js";
+import { Secret } from "../../base/secret.js";
+import { formerKey, listsKey } from "../keys/descent.js";
 import type { Keys } from "../keys/keys.js";
+import { KnownKeys } from "../keys/known-keys.js";
 import { type Replacement, replaceFile } from "./commit.js";
 import { LastGoodCopy } from "./copies.js";
-import type { Change, Document, Opened } from "./document.js";
+import type { Change, Document, Opened, SignedDocument } from "./document.js";
 import { authenticate, openDocument, parse, serialize } from "./format.js";
 import type { Source } from "./load.js";
 import { readVaultFile, type Stamp } from "./load.js";
@@ -14,6 +16,12 @@ import { sweepLock } from "./write-lock.js";
 export interface StoreOptions {
   /** The folder for last good copies. */
   copies?: string;
+  /** The folder in which keys are remembered. */
+  trust?: string;
+  /** The key is beyond doubt, as that of a new vault is, whatever is remembered of this path. */
+  vouched?: boolean;
+  /** A copy of the master key of `document`, from another session that has it. */
+  borrow?(document: Document): Secret | undefined;
   /** Also copy what others wrote. A process that only reads should not have to write. */
   copyOnRead?: boolean;
   /** The vault went from one state to another, here or elsewhere. */
@@ -22,11 +30,18 @@ export interface StoreOptions {
   outdated(reason: "rotated" | "replaced"): VaultError;
 }
 
+function withoutEntries(vault: Opened): Opened {
+  return { ...vault, document: { ...vault.document, entries: [] } };
+}
+
 /** An unlocked vault that follows its file, and writes to it one change at a time. */
 export class Store {
   readonly #path: string;
   readonly #options: StoreOptions;
   readonly #copy: LastGoodCopy | undefined;
+  readonly #known: KnownKeys | undefined;
+  /** The other keys that the file has been under, as on other branches, by their ids. */
+  readonly #earlier = new Map<string, Opened>();
   #vault: Opened;
   #stamp: Stamp | undefined;
   #writes: Promise<unknown> = Promise.resolve();
@@ -40,6 +55,14 @@ export class Store {
     this.#vault = { label: path, document, keys: openDocument(document, master, path) };
     this.#stamp = file?.stamp;
     this.#copy = file && options.copies !== undefined ? new LastGoodCopy(options.copies, path) : undefined;
+    this.#known = file && options.trust !== undefined ? new KnownKeys(options.trust, path) : undefined;
+    try {
+      // Trust is the client's to check, which knows where the key came from. A stranger must not become known by this.
+      if (options.vouched || this.#known?.standingOf(this.#vault) !== "stranger") this.#known?.remember(this.#vault);
+    } catch (error) {
+      this.#vault.keys.destroy();
+      throw error;
+    }
     if (file) this.#noteRead(file.bytes);
     if (file && options.copyOnRead) sweepLock(path);
   }
@@ -49,15 +72,31 @@ export class Store {
     return this.#vault;
   }
 
+  /** Each key that this store has, with the state in which it was last seen. */
+  get held(): Opened[] {
+    return [this.#vault, ...this.#earlier.values()];
+  }
+
+  /** A copy of the master key of `document`, if it is one of those or came before one. */
+  keyFor({ id, keyId }: Document): Secret | undefined {
+    for (const vault of this.held.filter(({ document }) => document.id === id)) {
+      const key = vault.keys.id === keyId ? Secret.from(vault.keys.master) : formerKey(vault, keyId);
+      if (key) return key;
+    }
+    return undefined;
+  }
+
   /** The vault as it is on disk now. Use it within this tick: a lock or a rotation ends its keys. */
   current(thorough = false): Opened {
     if (!this.#stamp || this.#stamp.matches(this.#path, thorough)) return this.#vault;
     const { bytes, stamp } = readVaultFile(this.#path);
     const document = parse(bytes, this.#path);
-    const { keys, document: before } = this.#vault;
-    if (document.id !== before.id) throw this.#options.outdated("replaced");
-    if (document.keyId !== keys.id) throw this.#options.outdated("rotated");
+    if (document.id !== this.#vault.document.id) throw this.#options.outdated("replaced");
+    const { keys } = this.held.find((vault) => vault.keys.id === document.keyId) ?? this.#learn(document);
     authenticate(document, keys, this.#path);
+    // A request in hand may still be using the keys before, and the branch that has them may come back.
+    this.#earlier.set(this.#vault.keys.id, withoutEntries(this.#vault));
+    this.#earlier.delete(keys.id);
     this.#adopt(document, keys, stamp);
     this.#noteRead(bytes);
     return this.#vault;
@@ -82,6 +121,8 @@ export class Store {
           const stamp = this.#stamp;
           const attempt = await change(vault);
           attempts.push(attempt);
+          // A rotation is how a retired key is left behind.
+          if (attempt.document && !attempt.keys) this.#checkWritable(vault);
           return attempt.document && this.#replacement(attempt.document, attempt.keys ?? vault.keys, stamp);
         });
         return (attempts.at(-1) as Change<Result>).result;
@@ -93,7 +134,30 @@ export class Store {
 
   /** Lets the writes that were accepted finish, then wipes the keys. */
   close(): Promise<void> {
-    return this.exclusive(async () => this.#vault.keys.destroy());
+    return this.exclusive(async () => {
+      for (const { keys } of this.held) keys.destroy();
+    });
+  }
+
+  #learn(document: SignedDocument): Opened {
+    const master = this.keyFor(document) ?? this.#options.borrow?.(document);
+    if (!master) throw this.#options.outdated("rotated");
+    const vault = {
+      label: this.#path,
+      document,
+      keys: master.consume(() => openDocument(document, master, this.#path)),
+    };
+    this.#earlier.set(vault.keys.id, vault);
+    return vault;
+  }
+
+  #checkWritable(vault: Opened): void {
+    const why = this.#known?.whyUnwritable(vault);
+    if (why)
+      throw new VaultError("DENIED", `Nothing was written: ${this.#path} is under ${why}.`, {
+        reason: "retired-key",
+        next: "catch-up",
+      });
   }
 
   #replacement(document: Document, keys: Keys, basis: Stamp | undefined): Replacement {
@@ -107,21 +171,30 @@ export class Store {
         return true;
       },
       committed: (stamp) => {
-        this.#adopt(document, keys, stamp);
+        const before = this.#vault;
+        this.#adopt(document, keys, stamp, before.keys === keys ? undefined : before);
+        // What a rotation replaces follows from the new key, or is to be forgotten.
+        for (const old of [before, ...this.#earlier.values()]) {
+          if (before.keys === keys || !listsKey(document, old.keys.id)) continue;
+          this.#earlier.delete(old.keys.id);
+          old.keys.destroy();
+        }
         this.#saveCopy(bytes);
       },
     };
   }
 
-  #adopt(document: Document, keys: Keys, stamp: Stamp): void {
+  #adopt(document: Document, keys: Keys, stamp: Stamp, rotatedFrom?: Opened): void {
     const before = this.#vault;
     this.#vault = { label: this.#path, document, keys };
     this.#stamp = stamp;
-    if (before.keys !== keys) before.keys.destroy();
+    if (document.slots !== before.document.slots) this.#known?.remember(this.#vault, rotatedFrom);
     this.#options.changed?.(before.document, document);
   }
 
   #noteRead(bytes: Buffer): void {
+    // A visit to an older branch must not cost the copy of the newest.
+    if (this.#copy?.isAheadOf(this.#vault.document)) return;
     if (this.#options.copyOnRead) this.#saveCopy(bytes);
     else this.#copy?.forgetOthers(this.#vault.document);
   }

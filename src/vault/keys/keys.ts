@@ -33,10 +33,11 @@ export function randomKey(): Secret {
   return key;
 }
 
-/** The master key of the local layer with this id, from a master key of the vault that it belongs to. */
-export function deriveLocalKey(master: Uint8Array, localId: string): Secret {
-  const key = hkdf(sha256, master, Buffer.from(localId), Buffer.from("env-vault/1 local-layer"), KEY_BYTES);
-  return new Secret(key).consume(Secret.from);
+/** Derives from a key, for one purpose in the vault with this id. */
+export function deriveKey(key: Uint8Array, vaultId: string, purpose: string, length = KEY_BYTES): Secret {
+  return new Secret(hkdf(sha256, key, Buffer.from(vaultId), Buffer.from(`env-vault/1 ${purpose}`), length)).consume(
+    Secret.from,
+  );
 }
 
 /** A vault's master key and the subkeys that come from it. Once destroyed it refuses all use. */
@@ -49,14 +50,13 @@ export class Keys {
   /** Copies `master`: the caller still has to wipe it. */
   constructor(vaultId: string, master: Secret) {
     if (master.bytes.length !== KEY_BYTES) throw new VaultError("INVALID", `A master key is ${KEY_BYTES} bytes long.`);
-    const derive = (purpose: string, length: number): Uint8Array =>
-      hkdf(sha256, master.bytes, Buffer.from(vaultId), Buffer.from(`env-vault/1 ${purpose}`), length);
+    const derive = (purpose: string, length?: number): Secret => deriveKey(master.bytes, vaultId, purpose, length);
     this.#vaultId = vaultId;
     this.#block = takeBlock();
     this.#part(MASTER).set(master.bytes);
-    new Secret(derive("encryption", KEY_BYTES)).consume((key) => this.#part(ENCRYPTION).set(key));
-    new Secret(derive("mac", KEY_BYTES)).consume((key) => this.#part(MAC).set(key));
-    this.id = Buffer.from(derive("key-id", 16)).toString("hex");
+    derive("encryption").consume((key) => this.#part(ENCRYPTION).set(key));
+    derive("mac").consume((key) => this.#part(MAC).set(key));
+    this.id = Buffer.from(derive("key-id", 16).bytes).toString("hex");
   }
 
   /** The master key itself. It is lent: neither keep nor wipe it. */

@@ -2,9 +2,9 @@ import { setImmediate as breathe } from "node:timers/promises";
 import { VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import type { Change, Document, Entry, Opened } from "../file/document.js";
-import { damaged } from "../file/format.js";
 import { reencrypt } from "../secrets/entries.js";
 import type { WrapKey } from "./age.js";
+import { inheritKeys } from "./descent.js";
 import { Keys } from "./keys.js";
 import type { PassphraseLock } from "./passphrase.js";
 import { type Holder, holdersOf, slotsFor } from "./slots.js";
@@ -16,45 +16,22 @@ export interface Rotation {
   remove?: string[];
   /** Replaces the passphrase slot, or adds one. */
   passphrase?: PassphraseLock;
+  /** Keep no former key and no past value, so that the new key opens no earlier state of the file. */
+  forget?: boolean;
 }
 
 const ENTRIES_PER_TURN = 200;
 
-/** A former master key, as a vault under `keys` carries it. */
-export function sealFormerKey(keys: Keys, keyId: string, master: Uint8Array): Document["formerKeys"][number] {
-  return { keyId, sealed: keys.seal(`former-key ${keyId}`, master) };
-}
-
-/**
- * A master key that `vault` had before, or undefined if it never had that one. Former keys let a merge read a branch
- * from before a rotation, and prove that the rotation was made by someone who held the key.
- */
-export function formerKey({ document, keys, label }: Opened, keyId: string): Secret | undefined {
-  const former = document.formerKeys.find((candidate) => candidate.keyId === keyId);
-  if (former?.sealed === undefined) return undefined;
-  const master = keys.unseal(`former-key ${keyId}`, former.sealed);
-  if (!master) throw damaged(label, "a former key does not authenticate");
-  return master;
-}
-
-/** The former keys of `vault`, sealed under `keys`. What stands in place of a key is kept as it is. */
-export function carryFormerKeys(vault: Opened, keys: Keys): Document["formerKeys"] {
-  return vault.document.formerKeys.map((former) => ({
-    ...former,
-    ...formerKey(vault, former.keyId)?.consume((master) => sealFormerKey(keys, former.keyId, master)),
-  }));
-}
-
 /** All that `vault` holds, under new keys, for the given holders. */
-export async function rekey(vault: Opened, keys: Keys, holders: Holder[], wrap: WrapKey): Promise<Document> {
+async function rekey(vault: Opened, keys: Keys, holders: Holder[], wrap: WrapKey, forget?: boolean): Promise<Document> {
   const { document } = vault;
+  const formerKeys = inheritKeys([vault], keys, forget);
   const slots = await slotsFor(holders, keys, wrap);
-  const formerKeys = carryFormerKeys(vault, keys);
-  formerKeys.push(sealFormerKey(keys, vault.keys.id, vault.keys.master));
   const entries: Entry[] = [];
   for (const entry of document.entries) {
+    const kept: Entry = forget ? { ...entry, versions: [entry.versions[0]] } : entry;
     // A large vault takes seconds, and the daemon has readers to serve.
-    if (entries.push(reencrypt(vault, entry, keys)) % ENTRIES_PER_TURN === 0) await breathe();
+    if (entries.push(reencrypt(vault, kept, keys)) % ENTRIES_PER_TURN === 0) await breathe();
   }
   return { id: document.id, keyId: keys.id, options: document.options, formerKeys, slots, entries };
 }
@@ -80,10 +57,7 @@ export async function rotate(vault: Opened, rotation: Rotation, wrap: WrapKey): 
   const holders = remainingHolders(vault, rotation);
   const keys = new Keys(vault.document.id, rotation.key);
   try {
-    if (keys.id === vault.keys.id || vault.document.formerKeys.some(({ keyId }) => keyId === keys.id)) {
-      throw new VaultError("INVALID", "The new master key has been used before.");
-    }
-    const document = await rekey(vault, keys, holders, wrap);
+    const document = await rekey(vault, keys, holders, wrap, rotation.forget);
     return { result: document.entries.map((entry) => entry.name), document, keys };
   } catch (error) {
     keys.destroy();

@@ -1,18 +1,15 @@
 import type { Opened } from "../file/document.js";
+import type { SlotInfo } from "../info.js";
+import { descends } from "../keys/descent.js";
 import { type Holder, holdersOf, slotInfo } from "../keys/slots.js";
-import { descends } from "./lineage.js";
-import { type Decisions, type Merged, SIDES, type Side, type Sides } from "./terms.js";
+import type { History } from "./terms.js";
+import { type Decisions, type Merged, SIDES, type Side, statesIn } from "./terms.js";
 
 /** Who gets the key of a merged vault. */
-export interface Access extends Pick<Merged, "key" | "newcomers" | "removed"> {
+export interface Access extends Pick<Merged, "key" | "newcomers" | "removed" | "kept"> {
   holders: Holder[];
   /** The sides that somebody may be able to open who cannot open the result. */
   leaky: Side[];
-}
-
-interface Candidate {
-  holder: Holder;
-  side: Side;
 }
 
 /** A passphrase stands for a recipient too, so a changed passphrase is one holder gone and another come. */
@@ -30,58 +27,62 @@ function joined(holders: Holder[], added: Holder): Holder[] {
   return [...holders, { ...added, name }];
 }
 
-function newestKey({ ours, theirs }: Sides<Opened>): Merged["key"] {
+const union = (...lists: Holder[][]): Holder[] => lists.flat().reduce(joined, []);
+const minus = (holders: Holder[], others: Holder[]): Holder[] => holders.filter((holder) => !among(others, holder));
+
+function newestKey(ours: Opened, theirs: Opened): Merged["key"] {
   if (descends(ours, theirs)) return descends(theirs, ours) ? "both" : "ours";
   return descends(theirs, ours) ? "theirs" : "fresh";
 }
 
-function undisputed(sides: Sides<Opened>): Holder[] {
-  const key = newestKey(sides);
-  const [ours, theirs] = [holdersOf(sides.ours), holdersOf(sides.theirs)];
-  // Nobody leaves without a rotation: under one key, whoever is on either side has that key already.
-  if (key === "both") return theirs.reduce(joined, ours);
-  if (key === "fresh") return ours.filter((holder) => among(theirs, holder));
-  return key === "ours" ? ours : theirs;
-}
-
-function candidates(sides: Sides<Opened>): Candidate[] {
-  const { base } = sides;
-  const key = newestKey(sides);
-  const before = base ? holdersOf(base) : [];
-  // What a side from before the ancestor's key has to itself was not added there, but removed since.
-  return SIDES.filter((side) => !base || descends(sides[side], base)).flatMap((side) =>
-    holdersOf(sides[side])
-      .filter((holder) => !among(before, holder) && (holder.type === "age" || key === "fresh"))
-      .map((holder) => ({ holder, side })),
-  );
-}
-
 /** Settles the key and its holders: the newest key wins, and a removal on either side stands. */
-export function mergeAccess(sides: Sides<Opened>, { admit = [], passphrase }: Decisions): Access {
-  const latest = { ...sides, ours: sides.working ?? sides.ours };
-  const agreed = undisputed(latest);
-  const disputed = candidates(sides).filter(({ holder }) => !among(agreed, holder));
-  const isAdmitted = ({ holder, side }: Candidate): boolean =>
-    holder.type === "age" ? admit.includes(holder.recipient) : side === passphrase;
-  const holders = disputed.filter(isAdmitted).reduce((all, { holder }) => joined(all, holder), agreed);
-  const waiting = disputed.filter(
-    (candidate) => !isAdmitted(candidate) && (candidate.holder.type === "age" || passphrase === undefined),
+export function mergeAccess(sides: History<Opened>, { admit = [], passphrase }: Decisions): Access {
+  const key = newestKey(sides.ours, sides.theirs);
+  const ancestors = statesIn(sides.base);
+  const before = ancestors.flatMap(holdersOf);
+  const of = { ours: holdersOf(sides.ours), theirs: holdersOf(sides.theirs) };
+  const inBoth = of.ours.filter((holder) => among(of.theirs, holder));
+  if (key === "both") {
+    // Nobody leaves without a rotation: under one key, whoever is on either side has that key already.
+    const holders = union(of.ours, of.theirs);
+    const kept = minus(holders, inBoth)
+      .filter((holder) => among(before, holder))
+      .map(slotInfo);
+    return { key, holders, newcomers: [], removed: [], kept: kept.length > 0 ? kept : undefined, leaky: [] };
+  }
+  const agreed = key === "fresh" ? inBoth : of[key];
+  const retired = SIDES.filter((side) => side !== key);
+  // What a side from before the ancestor's key has to itself was not added there, but removed since.
+  const isBehind = (side: Side): boolean => !ancestors.every((ancestor) => descends(sides[side], ancestor));
+  const added = retired.flatMap((side) =>
+    isBehind(side) ? [] : minus(of[side], [...before, ...agreed]).map((holder) => ({ holder, side })),
   );
-  const known = [...holders, ...disputed.map(({ holder }) => holder)];
-  const key = newestKey(latest);
-  const { base } = sides;
-  const gone = (vault: Opened): Holder[] => holdersOf(vault).filter((holder) => !among(known, holder));
-  const listed = gone(sides.theirs).reduce(joined, gone(sides.ours));
+  const admitted = added.filter(({ holder, side }) =>
+    holder.type === "age" ? admit.includes(holder.recipient) : side === passphrase,
+  );
+  const waiting = added.filter((each) => !admitted.includes(each) && (each.holder.type === "age" || !passphrase));
+  const holders = union(
+    agreed,
+    admitted.map(({ holder }) => holder),
+  );
+  const gone = (list: Holder[]): Holder[] => minus(list, [...holders, ...added.map(({ holder }) => holder)]);
   // Whoever has a retired key can write a side that does not list them, so its own slots do not clear it.
-  const retired = SIDES.filter((side) => key !== "both" && key !== side);
-  const unlisted = base && retired.length > 0 ? gone(base).filter((holder) => !among(listed, holder)) : [];
-  const isSuspect = (side: Side): boolean =>
-    unlisted.length > 0 || (base !== undefined && !descends(sides[side], base));
+  const unlisted = minus(gone(before), [...of.ours, ...of.theirs]);
   return {
     key,
     holders,
     newcomers: waiting.map(({ holder, side }) => ({ ...slotInfo(holder), side })),
-    removed: unlisted.reduce(joined, listed).map(slotInfo),
-    leaky: SIDES.filter((side) => gone(sides[side]).length > 0 || (retired.includes(side) && isSuspect(side))),
+    removed: union(gone(of.ours), gone(of.theirs), unlisted).map(slotInfo),
+    leaky: retired.filter((side) => minus(of[side], holders).length + unlisted.length > 0 || isBehind(side)),
   };
+}
+
+/** `access` for a client of the first release, which keeps the merge so far in `carried`, and may have changed it since. */
+export function carryOn(access: Access, sides: History<Opened>, carried: Opened): Access {
+  const since = mergeAccess({ ...sides, ours: carried }, {});
+  const undecided = mergeAccess(sides, {});
+  const holders = union(since.holders, minus(access.holders, undecided.holders));
+  const isIn = (slot: SlotInfo): boolean =>
+    slot.type === "age" && holders.some(({ recipient }) => recipient === slot.recipient);
+  return { ...access, key: since.key, holders, newcomers: access.newcomers.filter((slot) => !isIn(slot)) };
 }

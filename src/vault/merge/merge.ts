@@ -4,15 +4,22 @@ import type { Secret } from "../../base/secret.js";
 import type { Document, Entry, Opened, Slot } from "../file/document.js";
 import { serialize } from "../file/format.js";
 import type { WrapKey } from "../keys/age.js";
+import { descends, hasForgotten, inheritKeys } from "../keys/descent.js";
 import type { Keys } from "../keys/keys.js";
-import { carryFormerKeys, sealFormerKey } from "../keys/rotate.js";
 import { type Holder, holdersOf, slotsFor } from "../keys/slots.js";
 import { MAX_SLOTS } from "../limits.js";
+import { decrypt } from "../secrets/entries.js";
+import type { Held } from "./compare.js";
+import { current, everyVersion, sameBytes, sameWrite } from "./compare.js";
 import { mergeFields } from "./fields.js";
-import { mergeAccess } from "./holders.js";
-import { checkLineage, Keyring, parseSides } from "./lineage.js";
-import { mergeSecret } from "./secrets.js";
-import { type Decisions, type Merged, SIDES, type Side, type Sides } from "./terms.js";
+import type { Access } from "./holders.js";
+import { carryOn, mergeAccess } from "./holders.js";
+import { checkLineage, Keyring, parseSides } from "./keyring.js";
+import type { Line } from "./renames.js";
+import { align } from "./renames.js";
+import { conflictOf, decide, entryOf, stateOf } from "./secrets.js";
+import type { Ancestor, History } from "./terms.js";
+import { type Decisions, type Merged, SIDES, type Side, type Sides, statesIn } from "./terms.js";
 
 /** The files to merge, and what that takes. */
 export interface MergeRequest extends Sides<string>, Decisions {
@@ -20,20 +27,13 @@ export interface MergeRequest extends Sides<string>, Decisions {
   keys?: Secret[];
   /** The master key to use if both sides have rotated. */
   freshKey: Secret;
+  /** Ours as a client of the first release has carried it on, with its earlier decisions in it. */
+  working?: string;
+  /** The conflicts whose values are wanted. */
+  reveal?: string[];
 }
 
 const NAMES_PER_TURN = 200;
-
-/** Every key that `parents` have or had, sealed under a new one. */
-function inheritKeys(parents: Opened[], keys: Keys): Document["formerKeys"] {
-  const sealed = new Map<string, Document["formerKeys"][number]>();
-  for (const vault of parents) {
-    for (const former of carryFormerKeys(vault, keys)) sealed.set(former.keyId, former);
-    sealed.set(vault.keys.id, sealFormerKey(keys, vault.keys.id, vault.keys.master));
-  }
-  if (sealed.has(keys.id)) throw new VaultError("INVALID", "The new master key has been used before.");
-  return [...sealed.values()];
-}
 
 /** A slot for each holder. Those that `sources` have under the same key are kept as they are. */
 async function slotsFrom(sources: Opened[], holders: Holder[], keys: Keys, wrap: WrapKey): Promise<Slot[]> {
@@ -52,36 +52,86 @@ async function slotsFrom(sources: Opened[], holders: Holder[], keys: Keys, wrap:
 }
 
 /** What the file says of itself, such as the vault that it extends. */
-function mergeOptions({ base, ours, theirs, working = ours }: Sides<Opened>): Document["options"] {
-  const [before, here, there] = [base, working, theirs].map((vault) => ({ ...vault?.document.options }));
-  const { fields, disputed } = mergeFields(before ?? {}, here ?? {}, there ?? {});
+function mergeOptions({ base, ours, theirs }: History<Opened>): Document["options"] {
+  const optionsOf = (part: Ancestor<Opened> | undefined): Record<string, unknown> =>
+    part && "merged" in part
+      ? mergeFields(optionsOf(part.merged.base), optionsOf(part.merged.ours), optionsOf(part.merged.theirs)).fields
+      : { ...part?.document.options };
+  const { fields, disputed } = mergeFields(optionsOf(base), optionsOf(ours), optionsOf(theirs));
   if (disputed.length === 0) return fields;
   const advice = "Abort the merge, make the branches agree with `env-vault extend`, and merge again";
   throw new VaultError("INVALID", `Each side has its own "${disputed[0]}" for the vault. ${advice}.`);
 }
 
-async function mergeOpened(sides: Sides<Opened>, request: MergeRequest, ring: Keyring, wrap: WrapKey): Promise<Merged> {
-  const { holders, leaky, ...access } = mergeAccess(sides, request);
-  const parents = [sides.working ?? sides.ours, sides.theirs];
+/** `line` without the past values that the ancestor had, for a result that has forgotten those. */
+function withoutPast(line: Line): Line {
+  const old = line.base ? everyVersion(line.base) : [];
+  const prune = (held: Held | undefined): Held | undefined => {
+    const past = held
+      ? everyVersion(held)
+          .slice(1)
+          .filter((stored) => !old.some((other) => sameWrite(stored, other)))
+      : [];
+    return (
+      held && {
+        ...held,
+        entry: { ...held.entry, versions: [held.entry.versions[0], ...past.map(({ version }) => version)] },
+      }
+    );
+  };
+  return { ...line, ours: prune(line.ours), theirs: prune(line.theirs) };
+}
+
+async function mergeOpened(
+  sides: History<Opened>,
+  { holders, leaky, ...access }: Access,
+  request: MergeRequest,
+  ring: Keyring,
+  wrap: WrapKey,
+): Promise<Merged> {
+  const parents = [sides.ours, sides.theirs];
   const newest = access.key === "fresh" ? undefined : parents[access.key === "theirs" ? 1 : 0];
   const keys = newest?.keys ?? ring.add(request.freshKey);
-  const formerKeys = newest?.document.formerKeys ?? inheritKeys(parents, keys);
+  const forgets = statesIn(sides.base).some((ancestor) =>
+    parents.some(({ document }) => hasForgotten(document, ancestor.keys.id)),
+  );
+  const formerKeys = newest?.document.formerKeys ?? inheritKeys(parents, keys, forgets);
 
   const choices = new Map<string, Side>();
   for (const side of SIDES) for (const name of request.prefer?.[side] ?? []) choices.set(name, side);
-  const names = [...new Set(parents.flatMap(({ document }) => document.entries.map((entry) => entry.name)))].sort();
+  const lines = [...align(stateOf(sides.base), { ours: stateOf(sides.ours), theirs: stateOf(sides.theirs) })];
   const merged: Merged = { content: null, conflicts: [], exposed: [], ...access };
   const entries: Entry[] = [];
-  for (const [index, name] of names.entries()) {
-    const { entry, conflict, author } = mergeSecret(sides, name, keys, choices.get(name));
+  const byHistory = statesIn(sides.base).length <= 1;
+  for (const [index, [name, whole]] of lines.sort(([a], [b]) => (a < b ? -1 : 1)).entries()) {
+    const line = forgets ? withoutPast(whole) : whole;
+    const outcome = decide(line, byHistory, choices.get(name));
+    const entry = entryOf(name, line, outcome, keys);
     if (entry) entries.push(entry);
-    if (conflict) merged.conflicts.push(conflict);
-    if (author && leaky.includes(author)) merged.exposed.push(name);
+    if (outcome.undecided) merged.conflicts.push(conflictOf(name, line));
+    // Whichever side's entry was taken, what counts is that a leaky one has this value and the ancestor had not.
+    const isOn = (held: Held | undefined): boolean =>
+      Boolean(held && outcome.winner && sameBytes(current(held), current(outcome.winner)));
+    if (leaky.some((side) => isOn(line[side])) && !isOn(line.base)) merged.exposed.push(name);
     // A large vault takes seconds, and the daemon has readers to serve.
     if (index % NAMES_PER_TURN === NAMES_PER_TURN - 1) await breathe();
   }
+  // Last of all, so that no failure leaves a value unwiped.
+  const reveal = (result: Merged): Merged => {
+    const open = (held: Held | undefined): Secret | undefined =>
+      held && decrypt(held.vault, held.entry.name, held.entry.versions[0]);
+    const wanted = lines.filter(
+      ([name]) => request.reveal?.includes(name) && result.conflicts.some((each) => each.name === name),
+    );
+    return request.reveal
+      ? {
+          ...result,
+          values: wanted.map(([name, line]) => ({ name, ours: open(line.ours), theirs: open(line.theirs) })),
+        }
+      : result;
+  };
   if (holders.length === 0) {
-    if (access.newcomers.length > 0) return merged;
+    if (access.newcomers.length > 0) return reveal(merged);
     const advice = "Add a recipient that both sides have, then merge again";
     throw new VaultError("INVALID", `Between them, the two sides removed every way into the vault. ${advice}.`);
   }
@@ -89,22 +139,37 @@ async function mergeOpened(sides: Sides<Opened>, request: MergeRequest, ring: Ke
   const sameKey = parents.filter((vault) => vault.keys.id === keys.id);
   const slots = await slotsFrom(sameKey, holders, keys, wrap);
   const document = { id: sides.ours.document.id, keyId: keys.id, options, formerKeys, slots, entries };
-  return { ...merged, content: serialize(document, keys).toString() };
+  return reveal({ ...merged, content: serialize(document, keys).toString() });
 }
 
 /**
  * Merges states of the vault called `label`, once each has proved authentic. Writes nothing. The keys come from the
  * request and from `unlocked`; where they do not open every side, the error is `LOCKED`.
  */
-export async function merge(request: MergeRequest, label: string, wrap: WrapKey, unlocked?: Opened): Promise<Merged> {
+export async function merge(
+  request: MergeRequest,
+  label: string,
+  wrap: WrapKey,
+  unlocked: readonly Opened[] = [],
+): Promise<Merged> {
   const documents = parseSides(request, label);
-  const ring = new Keyring(documents.ours.id);
+  const { id } = documents.ours.document;
+  const ring = new Keyring(id);
   try {
-    if (unlocked?.document.id === documents.ours.id) ring.learn(unlocked);
+    for (const vault of unlocked) if (vault.document.id === id) ring.learn(vault);
     for (const key of request.keys ?? []) ring.add(key);
-    const sides = ring.open(documents, label);
+    const carried = request.working
+      ? ring.open(parseSides({ ...request, ours: request.working }, label)).ours
+      : undefined;
+    const sides = ring.open(documents);
     checkLineage(sides);
-    return await mergeOpened(sides, request, ring, wrap);
+    if (carried && !descends(carried, sides.ours)) {
+      throw new VaultError("FAILED", `Cannot use the work tree's copy of ${label}: it does not follow from our side.`);
+    }
+    const access = mergeAccess(sides, request);
+    if (!carried) return await mergeOpened(sides, access, request, ring, wrap);
+    const latest = { ...sides, ours: carried };
+    return await mergeOpened(latest, carryOn(access, sides, carried), request, ring, wrap);
   } finally {
     ring.destroy();
   }

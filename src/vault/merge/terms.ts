@@ -1,3 +1,4 @@
+import type { Secret } from "../../base/secret.js";
 import type { SlotInfo } from "../info.js";
 
 /** Git's names for the two sides. In a rebase, ours is the upstream. */
@@ -11,21 +12,33 @@ export interface Sides<T> {
   base?: T;
   ours: T;
   theirs: T;
-  /** The work tree's file, where it was written after the merge stopped. It carries on from ours. */
-  working?: T;
+}
+
+/** A common ancestor. After a criss-cross there are several, and it is the merge of those, as in git. */
+export type Ancestor<T> = T | { merged: Sides<Ancestor<T>> };
+
+/** The two sides and their ancestor. */
+export interface History<T> {
+  base?: Ancestor<T>;
+  ours: T;
+  theirs: T;
+}
+
+/** The latest of the states that make up an ancestor. With `all`, also those before them. */
+export function statesIn<T extends object>(ancestor: Ancestor<T> | undefined, all = false): T[] {
+  if (!ancestor || !("merged" in ancestor)) return ancestor ? [ancestor] : [];
+  const { base, ours, theirs } = ancestor.merged;
+  return [ours, theirs, all ? base : undefined].flatMap((part) => statesIn(part, all));
 }
 
 /** What messages call each state. */
-export const SIDE_LABELS = {
-  base: "the common ancestor",
-  ours: "our side",
-  theirs: "their side",
-  working: "the work tree's copy",
-} as const;
+export const SIDE_LABELS = { base: "the common ancestor", ours: "our side", theirs: "their side" } as const;
 
 /** What one side did to a secret. */
 export interface Edit {
   change: "added" | "changed" | "deleted";
+  /** The name that it had in the ancestor, if this side renamed it. */
+  renamedFrom?: string;
   /** When its value was stored. */
   updated?: string;
 }
@@ -49,7 +62,7 @@ export interface Decisions {
   passphrase?: Side;
 }
 
-/** What a merge gives. It holds no value and no key. */
+/** What a merge gives. It holds no key. */
 export interface Merged {
   /** The merged vault file. Null where no way in is left until a newcomer is admitted. */
   content: string | null;
@@ -61,6 +74,10 @@ export interface Merged {
   removed: SlotInfo[];
   /** Secrets whose value was stored on a branch that one of those could write, or under a key older than the ancestor's. */
   exposed: string[];
+  /** Recipients that one side dropped with no rotation, as a revert does. They have the key, so they stay. */
+  kept?: SlotInfo[];
+  /** Each side's value of the conflicts that were asked for. */
+  values?: { name: string; ours?: Secret; theirs?: Secret }[];
   /** Whose master key `content` is under. */
   key: Side | "both" | "fresh";
 }

@@ -52,10 +52,12 @@ test("a frozen vault of format 2 opens whole, with its base and its local layer"
 
 test("fields of a later release outlast a write, a rename and a rotation, and are under the MAC", async () => {
   const vault = await scratchVault({ A: "1" });
-  extend(vault, (document) => {
+  const key = randomKey();
+  await vault.update((opened) => rotate(opened, { key }, wrapKey));
+  extend({ ...vault, key }, (document) => {
     document.options = { zeta: 1, alpha: ["x"] };
     document.slots[0].later = "slot";
-    document.formerKeys.push({ keyId: "0".repeat(32), proof: "signed" });
+    document.formerKeys[0].later = "key";
     Object.assign(document.entries[0], { env: false, hosts: ["example.test"], later: "entry" });
     document.entries[0].versions[0].later = "version";
   });
@@ -65,7 +67,7 @@ test("fields of a later release outlast a write, a rename and a rotation, and ar
   expect(JSON.parse(text(vault))).toMatchObject({
     version: 2,
     options: { zeta: 1, alpha: ["x"] },
-    formerKeys: [{ proof: "signed" }, {}],
+    formerKeys: [{ later: "key" }, {}],
     slots: [{ later: "slot" }],
     entries: [{ name: "B", env: false, hosts: ["example.test"], later: "entry", versions: [{}, { later: "version" }] }],
   });

@@ -1,19 +1,16 @@
-import { existsSync, realpathSync, writeFileSync } from "node:fs";
-import { basename, resolve } from "node:path";
-import { causeOf, hasCode, VaultError } from "../../../base/errors.js";
+import { existsSync, realpathSync } from "node:fs";
+import { basename } from "node:path";
 import { locateVault } from "../../../project/locate.js";
 import { readUserFile } from "../../../system/user-file.js";
-import { vaultText } from "../../../vault/file/format.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
 import { MAX_FILE_BYTES } from "../../../vault/limits.js";
-import { Merger } from "../../git/merger.js";
 import { outline } from "../../git/outline.js";
 import { workTree } from "../../git/process.js";
 import { assignDrivers, installDrivers } from "../../git/setup.js";
 import { isIgnored } from "../../git/status.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { listUndecided, reportAccess } from "../merge/report.js";
+import { mergeDriver } from "../merge/driver.js";
 import { notify, printLines, warn } from "../terminal/output.js";
 import { registerResolve } from "./resolve.js";
 
@@ -28,38 +25,6 @@ function setup(context: Context): void {
     if (!existsSync(vault) || !isIgnored(vault)) continue;
     warn(`Git ignores ${vault}. To share it, add !${basename(vault)} to .gitignore.`);
   }
-}
-
-/** Any failure leaves our side in place, which is a valid vault, and is a conflict to git. */
-async function mergeDriver(
-  context: Context,
-  base: string,
-  ours: string,
-  theirs: string,
-  name: string,
-): Promise<number> {
-  const path = likelyVaultPath(resolve(name));
-  const read = (file: string): string => vaultText(readUserFile(file, MAX_FILE_BYTES));
-  const finish = `Run \`env-vault resolve\`${name === ".env.vault" ? "" : " on it"} to finish.`;
-  try {
-    const sides = { base: read(base), ours: read(ours), theirs: read(theirs) };
-    const daemon = context.options.daemon
-      ? await context.daemon().catch((error) => void warn(causeOf(error)))
-      : undefined;
-    // Git may be run by an editor or a script, where nobody would see a prompt.
-    const merged = await context
-      .keep(new Merger(path, sides, { ...context.user.sources, prompt: undefined }, daemon))
-      .merge();
-    if (merged.content !== null) writeFileSync(ours, merged.content);
-    reportAccess(path, merged);
-    if (merged.conflicts.length + merged.newcomers.length === 0) return 0;
-    notify(`env-vault: ${path} needs a decision. ${finish}`);
-    listUndecided(merged);
-  } catch (error) {
-    if (!(error instanceof VaultError)) throw error;
-    notify(`env-vault: Did not merge ${path}. ${error.message}${hasCode(error, "DAMAGED") ? "" : ` ${finish}`}`);
-  }
-  return 1;
 }
 
 export const registerGit: Register = (program) => {

@@ -4,9 +4,9 @@ import { commandsOn } from "../../../project/advice.js";
 import { shorten } from "../../../system/path-text.js";
 import { openDocument } from "../../../vault/file/format.js";
 import { readDocument } from "../../../vault/file/load.js";
-import { obtainKey } from "../../unlocking/key-sources.js";
 import { enabledStore, readKeychain, removeFromKeychain, saveToKeychain, storeName } from "../../unlocking/keychain.js";
 import { keychainState } from "../../unlocking/keychain-state.js";
+import { obtainTrustedKey } from "../../unlocking/trust.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { notify, printJson, printLines } from "../terminal/output.js";
@@ -23,7 +23,7 @@ async function enable(context: Context, flags: { store?: string }): Promise<void
     throw new VaultError("FAILED", `${causeOf(error)} Start or unlock it and try again${other}.`);
   });
   kept?.wipe();
-  const key = await obtainKey(document, path, context.user.sources).catch((error: unknown) => {
+  const key = await obtainTrustedKey(document, { path }, context.user.sources).catch((error: unknown) => {
     if (!hasCode(error, "LOCKED")) throw error;
     throw new VaultError(
       "LOCKED",

@@ -5,14 +5,26 @@ import { isExplicit } from "../../../project/locate.js";
 import { replaceFile } from "../../../vault/file/commit.js";
 import { parse } from "../../../vault/file/format.js";
 import { readVaultFile } from "../../../vault/file/load.js";
+import type { Conflict } from "../../../vault/merge/terms.js";
 import { type Merged, SIDES } from "../../../vault/merge/terms.js";
+import { HeldDecisions } from "../../git/decisions.js";
 import { Merger } from "../../git/merger.js";
 import { findConflict, markResolved, unmergedFiles } from "../../git/sides.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { decideByAsking, decideByFlags, type ResolveFlags, type Verdict } from "../merge/decisions.js";
-import { describeNewcomer, listUndecided, reportAccess } from "../merge/report.js";
-import { notify, warn } from "../terminal/output.js";
+import {
+  describeAuthors,
+  describeNewcomer,
+  describeValues,
+  listUndecided,
+  noWayIn,
+  reportAccess,
+} from "../merge/report.js";
+import { notify, printLines, warn } from "../terminal/output.js";
+
+/** Each takes a search of the history. */
+const MOST_AUTHORS = 20;
 
 function unmergedVault(): string | undefined {
   return unmergedFiles(process.cwd()).find((path) => path.endsWith(".vault"));
@@ -60,28 +72,36 @@ async function resolve(context: Context, names: string[], flags: ResolveFlags): 
     if (!hasCode(error, "LOCKED") || error.reason) throw error;
     throw new VaultError("LOCKED", `${error.message} Use a terminal, ENV_VAULT_PASSPHRASE or --identity.`);
   });
+  const held = new HeldDecisions(path);
   const hasFlags = names.length > 0 || flags.ours || flags.theirs || flags.admit;
+  if (flags.showValues) {
+    if (hasFlags) throw new VaultError("INVALID", "--show-values decides nothing. Give it by itself.");
+    printLines(describeValues(await merger.merge({ reveal: open.conflicts.map(({ name }) => name) })));
+    return 0;
+  }
+  const isOpen = open.conflicts.length + open.newcomers.length > 0;
   const { closed, ...decisions } =
-    context.user.interactive && !hasFlags ? await decideByAsking(open) : decideByFlags(open, names, flags);
-  const merged = open.conflicts.length + open.newcomers.length > 0 ? await merger.merge(decisions) : open;
-  if (merged.content === null) {
-    listUndecided(merged);
-    throw new VaultError("INVALID", `That would leave no way into ${path}. Name one of these with --admit.`);
-  }
-  const finished = merged.conflicts.length === 0 && (closed || merged.newcomers.length === 0);
-  // Without git's index, the markers are the only record of what is still open.
-  if (finished || conflict.inIndex) {
-    await save(path, bytes, merged.content);
-    reportChoices(path, open, { closed, ...decisions });
-  }
-  if (!finished) {
-    notify(`env-vault: ${path} still needs a decision${conflict.inIndex ? "" : ", and was left as it is"}:`);
-    listUndecided(merged);
+    context.user.interactive && !hasFlags && isOpen
+      ? await decideByAsking(path, merger, held.load())
+      : decideByFlags(open, names, flags, held.load());
+  const merged = isOpen ? await merger.merge(decisions) : open;
+  const details = (each: Conflict, at: number): string[] => (at < MOST_AUTHORS ? describeAuthors(path, each) : []);
+  if (merged.conflicts.length > 0 || (!closed && merged.newcomers.length > 0)) {
+    const isHeld = held.save(decisions);
+    notify(`env-vault: ${path} still needs a decision${isHeld ? "" : ". Outside a repository, make all in one run"}:`);
+    listUndecided(merged, details);
     notify(
       `Use a terminal, or --ours and --theirs${merged.newcomers.length > 0 ? ", and --admit to give the key" : ""}.`,
     );
     return 1;
   }
+  if (merged.content === null || !(await merger.canOpen(merged))) {
+    listUndecided(merged);
+    throw noWayIn(path, merged.newcomers.length > 0);
+  }
+  await save(path, bytes, merged.content);
+  held.clear();
+  reportChoices(path, open, { closed, ...decisions });
   reportAccess(path, merged);
   for (const newcomer of merged.newcomers) {
     const command = newcomer.type === "age" ? "recipients add" : "change-password";
@@ -106,5 +126,6 @@ export const registerResolve: Register = (program) => {
     .option("--ours [names...]", "keep our side of these secrets, or of all the rest")
     .option("--theirs [names...]", "keep their side of these secrets, or of all the rest")
     .option("--admit <who...>", "give the new key to a recipient, or the passphrase, that only one side has")
+    .option("--show-values", "print each side's value of the conflicts, and decide nothing")
     .action(action(resolve));
 };

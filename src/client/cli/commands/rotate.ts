@@ -3,6 +3,7 @@ import { hasCode, VaultError } from "../../../base/errors.js";
 import { readDocument } from "../../../vault/file/load.js";
 import { newPassphraseLock } from "../../../vault/keys/passphrase.js";
 import { passphraseSlot } from "../../../vault/keys/unlock.js";
+import { subjectFor } from "../../transport/vault-address.js";
 import { readKeyFile } from "../../unlocking/key-sources.js";
 import { rotateKey } from "../../unlocking/rotation.js";
 import { unlockHere } from "../../unlocking/unlock.js";
@@ -17,6 +18,14 @@ interface ChangeFlags {
   newKeyFile?: string;
   dropKeyFile?: boolean;
   useKeychain?: boolean;
+  forget?: boolean;
+}
+
+export const FORGOTTEN =
+  "Its former keys and past values are gone, so the new key opens no earlier commit. To merge an older branch, you now need that branch's key too.";
+
+export function forgetOption(): Option {
+  return new Option("--forget", "drop former keys and past values, so that the new key opens no earlier commit");
 }
 
 async function changePassword(context: Context, flags: ChangeFlags): Promise<void> {
@@ -32,7 +41,7 @@ async function changePassword(context: Context, flags: ChangeFlags): Promise<voi
   }
   // An unlocked vault is no proof: someone at an unattended terminal must not lock its owner out by accident.
   const proof = { ...sources, keyFile: oldKeyFile, keychain: flags.useKeychain, defaultIdentity: !slot };
-  const here = await unlockHere({ path }, proof, { needs: "own" }).catch((error: unknown) => {
+  const here = await unlockHere(subjectFor(context.chosen.one), proof, { needs: "own" }).catch((error: unknown) => {
     if (!hasCode(error, "LOCKED")) throw error;
     throw new VaultError(
       "LOCKED",
@@ -50,16 +59,18 @@ async function changePassword(context: Context, flags: ChangeFlags): Promise<voi
   // Through the daemon where it has the vault, so that the session goes on under the new key.
   const remote = context.options.daemon ? await context.remote() : undefined;
   const vault = remote && !(await remote.call("status", {})).locked ? remote : here;
-  await rotateKey(vault, { passphrase }, warn);
+  await rotateKey(vault, { passphrase, forget: flags.forget }, warn);
   notify(
     `Changed the passphrase and the master key of ${path}. Earlier copies, as in git, still open with the old passphrase.`,
   );
+  if (flags.forget) notify(FORGOTTEN);
 }
 
-async function rotate(context: Context): Promise<void> {
+async function rotate(context: Context, { forget }: { forget?: boolean }): Promise<void> {
   const vault = await context.backend();
-  const names = await rotateKey(vault, {}, warn);
+  const names = await rotateKey(vault, { forget }, warn);
   notify(`Replaced the master key of ${vault.file}, and encrypted ${count(names.length, "secret")} anew.`);
+  if (forget) notify(FORGOTTEN);
 }
 
 export const registerRotate: Register = (program) => {
@@ -73,6 +84,11 @@ export const registerRotate: Register = (program) => {
     .option("--new-key-file <path>", "from now on need this key file too; it is made if it is missing")
     .addOption(new Option("--drop-key-file", "from now on need no key file").conflicts("newKeyFile"))
     .option("--use-keychain", "if the passphrase is forgotten, open the vault with the keychain")
+    .addOption(forgetOption())
     .action(action(changePassword));
-  program.command("rotate").description("replace the master key and encrypt everything anew").action(action(rotate));
+  program
+    .command("rotate")
+    .description("replace the master key and encrypt everything anew")
+    .addOption(forgetOption())
+    .action(action(rotate));
 };

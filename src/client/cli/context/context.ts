@@ -18,7 +18,7 @@ import type { Connection, Link } from "../../transport/connection.js";
 import { DaemonBackend } from "../../transport/daemon-backend.js";
 import { LocalBackend } from "../../transport/local-backend.js";
 import { connectIfRunning } from "../../transport/start-daemon.js";
-import { existingVault } from "../../transport/vault-address.js";
+import { subjectFor } from "../../transport/vault-address.js";
 import { notify } from "../terminal/output.js";
 import { ChosenVaults } from "./chosen-vaults.js";
 import type { GlobalOptions } from "./global-options.js";
@@ -80,9 +80,7 @@ export class Context {
 
   /** The vault, to be opened or unlocked at the first request that needs its key. */
   async backend(choice = this.chosen.one, group: DaemonBackend[] = []): Promise<RecoveringBackend> {
-    const inner = this.options.daemon
-      ? await this.remote(choice)
-      : new LocalBackend({ path: existingVault(choice), local: choice.local });
+    const inner = this.options.daemon ? await this.remote(choice) : new LocalBackend(subjectFor(choice));
     const backend = new ReportingBackend(inner, (...request) => recover(this.user, group, ...request));
     backend.afterWrite = () => warnOfFallback(choice, backend.file);
     if (inner instanceof DaemonBackend) group.push(inner);

@@ -44,7 +44,7 @@ export async function recover(
   if (remote?.isGrant) throw error;
   if (hasSecret(user.given) || (user.canAsk && !remote)) {
     const here = locked instanceof LocalBackend ? locked : undefined;
-    return unlockHere(remote?.subject ?? { path: locked.file }, user.sources, reach, here);
+    return unlockHere((remote ?? here)?.subject ?? { path: locked.file }, user.sources, reach, here);
   }
   if (remote && user.canAsk) {
     for (const { vault, reason } of await lockedLayers([remote], needs)) {

@@ -1,20 +1,22 @@
 import { VaultError } from "../../../base/errors.js";
-import { type Decisions, type Merged, type Newcomer, SIDES, type Side } from "../../../vault/merge/terms.js";
+import { type Merged, type Newcomer, SIDES, type Side } from "../../../vault/merge/terms.js";
 import { checkName, listNames } from "../../../vault/secrets/names.js";
+import type { Decided } from "../../git/decisions.js";
+import type { Merger } from "../../git/merger.js";
 import { notify } from "../terminal/output.js";
 import { askLine, askYesNo } from "../terminal/prompts.js";
-import { describeConflict, describeNewcomer } from "./report.js";
+import { describeAuthors, describeConflict, describeNewcomer, describeValues } from "./report.js";
 
 /** The flags of `resolve`. A side's flag has names, or stands alone for all the rest. */
 export interface ResolveFlags {
   ours?: string[] | true;
   theirs?: string[] | true;
   admit?: string[];
+  showValues?: boolean;
 }
 
 /** Decisions, and whether the newcomers that they do not admit have been turned down. */
-export interface Verdict extends Required<Pick<Decisions, "admit">>, Pick<Decisions, "passphrase"> {
-  prefer: Record<Side, string[]>;
+export interface Verdict extends Decided {
   closed: boolean;
 }
 
@@ -37,8 +39,16 @@ function findNewcomer(newcomers: Newcomer[], who: string, usual: Side | undefine
   );
 }
 
-/** What the flags decide of the open questions in `merged`. `names` are the command's arguments. */
-export function decideByFlags({ conflicts, newcomers }: Merged, names: string[], flags: ResolveFlags): Verdict {
+/**
+ * What the flags decide of the open questions in `merged`.
+ * `names` are the command's arguments, and `held` what was decided before.
+ */
+export function decideByFlags(
+  { conflicts, newcomers }: Merged,
+  names: string[],
+  flags: ResolveFlags,
+  held: Decided,
+): Verdict {
   const [bare, second] = SIDES.filter((side) => flags[side] === true);
   if (second) throw new VaultError("INVALID", "Give names to --ours or to --theirs. Only one can take the rest.");
   if (names.length > 0 && !bare) throw new VaultError("INVALID", "Say which side wins, with --ours or --theirs.");
@@ -58,28 +68,35 @@ export function decideByFlags({ conflicts, newcomers }: Merged, names: string[],
     }
   }
   const closed = bare !== undefined && names.length === 0;
-  if (closed) prefer[bare] = open.filter((name) => !prefer[bare === "ours" ? "theirs" : "ours"].includes(name));
-  const verdict: Verdict = { prefer, admit: [], closed };
+  const named = new Set([...prefer.ours, ...prefer.theirs]);
+  for (const side of SIDES) prefer[side].push(...held.prefer[side].filter((name) => !named.has(name)));
+  const decided = new Set([...prefer.ours, ...prefer.theirs]);
+  if (closed) prefer[bare].push(...open.filter((name) => !decided.has(name)));
+  const verdict: Verdict = { ...held, prefer, admit: [...held.admit], closed };
   for (const who of flags.admit ?? []) admit(verdict, findNewcomer(newcomers, who, bare));
   return verdict;
 }
 
-async function askSide(): Promise<Side> {
+async function askSide(showValues: () => Promise<void>): Promise<Side> {
   for (;;) {
-    const answer = (await askLine("Keep [o]urs or [t]heirs?")).toLowerCase();
+    const answer = (await askLine("Keep [o]urs or [t]heirs? ([v] shows both values)")).toLowerCase();
+    if (answer !== "" && "values".startsWith(answer)) await showValues();
     const side = SIDES.find((candidate) => answer !== "" && candidate.startsWith(answer));
     if (side) return side;
   }
 }
 
-/** Asks at the terminal about each open question in `merged`. */
-export async function decideByAsking({ conflicts, newcomers }: Merged): Promise<Verdict> {
-  const verdict: Verdict = { prefer: { ours: [], theirs: [] }, admit: [], closed: true };
+/** Asks at the terminal about each question that is still open. */
+export async function decideByAsking(path: string, merger: Merger, held: Decided): Promise<Verdict> {
+  const { conflicts, newcomers } = await merger.merge(held);
+  const verdict: Verdict = { ...held, closed: true };
   if (conflicts.length > 0)
     notify("Ours is the branch that you are on. In a rebase, it is the one that you rebase onto.");
   for (const conflict of conflicts) {
-    notify(describeConflict(conflict));
-    verdict.prefer[await askSide()].push(conflict.name);
+    [describeConflict(conflict), ...describeAuthors(path, conflict)].forEach(notify);
+    const showValues = async (): Promise<void> =>
+      describeValues(await merger.merge({ reveal: [conflict.name] })).forEach(notify);
+    verdict.prefer[await askSide(showValues)].push(conflict.name);
   }
   for (const newcomer of newcomers) {
     if (newcomer.type === "passphrase" && verdict.passphrase) continue;

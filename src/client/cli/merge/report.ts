@@ -1,6 +1,19 @@
+import { VaultError } from "../../../base/errors.js";
+import type { Secret } from "../../../base/secret.js";
+import { utf8 } from "../../../base/utf8.js";
+import { commandsOn } from "../../../project/advice.js";
+import { shellWord } from "../../../system/path-text.js";
 import type { SlotInfo } from "../../../vault/info.js";
-import { type Conflict, type Edit, type Merged, type Newcomer, SIDE_LABELS } from "../../../vault/merge/terms.js";
+import {
+  type Conflict,
+  type Edit,
+  type Merged,
+  type Newcomer,
+  SIDE_LABELS,
+  SIDES,
+} from "../../../vault/merge/terms.js";
 import { listNames } from "../../../vault/secrets/names.js";
+import { describeCommit, tipsOf } from "../../git/history.js";
 import { notify, warn } from "../terminal/output.js";
 
 function describeSlot(slot: SlotInfo): string {
@@ -8,8 +21,9 @@ function describeSlot(slot: SlotInfo): string {
   return slot.name === undefined ? slot.recipient : `${slot.name} (${slot.recipient})`;
 }
 
-function describeEdit({ change, updated }: Edit): string {
-  return updated ? `${change} it (value of ${updated.slice(0, 19)}Z)` : `${change} it`;
+function describeEdit({ change, updated, renamedFrom }: Edit): string {
+  const what = renamedFrom === undefined ? `${change} it` : `renamed it from ${renamedFrom}`;
+  return updated ? `${what} (value of ${updated.slice(0, 19)}Z)` : what;
 }
 
 /** What each side did to a secret. */
@@ -23,12 +37,55 @@ export function describeNewcomer(newcomer: Newcomer): string {
 }
 
 /** Lists what is left to decide. */
-export function listUndecided({ conflicts, newcomers }: Merged): void {
-  for (const line of [...conflicts.map(describeConflict), ...newcomers.map(describeNewcomer)]) notify(`  ${line}`);
+export function listUndecided(
+  { conflicts, newcomers }: Merged,
+  details?: (conflict: Conflict, at: number) => string[],
+): void {
+  const lines = conflicts.flatMap((conflict, at) => [describeConflict(conflict), ...(details?.(conflict, at) ?? [])]);
+  for (const line of [...lines, ...newcomers.map(describeNewcomer)]) notify(`  ${line}`);
+}
+
+/** The commit in which each side did what it did to a secret, where git can tell. */
+export function describeAuthors(path: string, conflict: Conflict): string[] {
+  const tips = tipsOf(path);
+  const oldName = conflict.ours.renamedFrom ?? conflict.theirs.renamedFrom ?? conflict.name;
+  return SIDES.flatMap((side) => {
+    const { updated, renamedFrom } = conflict[side];
+    const [text, which] =
+      updated && !renamedFrom
+        ? [`"updated":"${updated}"`, "first" as const]
+        : [`{"name":"${oldName}",`, "latest" as const];
+    const commit = describeCommit(path, tips[side], text, which);
+    return commit === undefined ? [] : `  ${side}: ${commit}`;
+  });
+}
+
+/** Each side's value of some conflicts, as text that is safe to show. */
+export function describeValues({ values = [] }: Merged): string[] {
+  const show = (value: Secret | undefined): string =>
+    value?.consume((bytes) =>
+      utf8(bytes) === undefined ? `(${bytes.length} bytes that are not text)` : JSON.stringify(utf8(bytes)),
+    ) ?? "(deleted)";
+  return values.flatMap((each) => SIDES.map((side) => `${each.name}  ${side}: ${show(each[side])}`));
+}
+
+export function noWayIn(path: string, canAdmit = false): VaultError {
+  const advice = canAdmit
+    ? "Name yours with --admit"
+    : "Use a terminal, or give the passphrase or identity that both sides kept";
+  return new VaultError("INVALID", `That would leave you no way into ${path}, as far as can be told. ${advice}.`);
 }
 
 /** Says what a merge did to the key and to those who hold it. */
-export function reportAccess(path: string, { key, removed, exposed }: Merged): void {
+export function reportAccess(path: string, { key, removed, exposed, kept = [] }: Merged): void {
+  for (const slot of kept) {
+    const command = commandsOn(path)(
+      `recipients remove ${shellWord(slot.type === "age" ? (slot.name ?? slot.recipient) : "passphrase")}`,
+    );
+    warn(
+      `${describeSlot(slot)} still opens ${path}: they have its key, which a revert cannot take back. Run ${command}.`,
+    );
+  }
   if (key === "fresh") notify(`Both sides replaced the master key of ${path}, so it now has a new one.`);
   const who = removed.map((slot) => (slot.type === "age" ? describeSlot(slot) : "the old passphrase"));
   if (who.length > 0) notify(`Removed from ${path} on one side, and so from the merge: ${listNames(who)}.`);

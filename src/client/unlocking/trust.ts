@@ -1,0 +1,99 @@
+// Recipients are public, so anyone can make a vault that our identity opens. A key is taken only from a vault that is the
+// first at its path, that proves its descent from a remembered one, or that opens by a passphrase.
+
+import { basename, dirname, join, resolve } from "node:path";
+import { VaultError } from "../../base/errors.js";
+import { plainly } from "../../base/next-step.js";
+import type { Secret } from "../../base/secret.js";
+import { ownerOf } from "../../project/local-layer.js";
+import { knownStackOf } from "../../project/stack.js";
+import type { Subject } from "../../session/subject.js";
+import { trustFolder } from "../../system/folders.js";
+import type { Opened, SignedDocument } from "../../vault/file/document.js";
+import { openDocument } from "../../vault/file/format.js";
+import type { Source } from "../../vault/file/load.js";
+import { readExtends } from "../../vault/file/load.js";
+import { likelyVaultPath } from "../../vault/file/path.js";
+import { lineageOf } from "../../vault/keys/descent.js";
+import { KnownKeys } from "../../vault/keys/known-keys.js";
+import type { KeySources } from "./key-sources.js";
+import { obtainKey } from "./key-sources.js";
+
+const PIN = "ENV_VAULT_TRUST";
+const PREFIX = "ev1-";
+
+/** What `ENV_VAULT_TRUST` takes. It names the vault's first key, so no rotation changes it. */
+export function pinOf(lineage: readonly string[]): string {
+  return PREFIX + lineage[0];
+}
+
+function pins(): string[] | undefined {
+  // An empty variable, as for a secret that CI withholds, must not turn the check off.
+  const given = process.env[PIN]?.split(",").map((pin) => pin.trim());
+  if (given?.every((pin) => /^ev1-[0-9a-f]{40}$/.test(pin)) !== false) return given;
+  throw new VaultError(
+    "INVALID",
+    `${PIN} is not a fingerprint. Set it to what ${plainly("trust --show")} prints, or unset it.`,
+  );
+}
+
+/** What is remembered of the file at `path`, and of each link that led to it: a push can put a link in a vault's place. */
+export function memoriesOf(path: string, links: readonly string[] = []): KnownKeys[] {
+  const folder = trustFolder();
+  const places = [path, ...links.map((link) => join(likelyVaultPath(dirname(link)), basename(link)))];
+  return folder === undefined ? [] : [...new Set(places)].map((place) => new KnownKeys(folder, place));
+}
+
+/** The paths by which the layer at `path` is reached from `subject`. */
+export function linksTo(path: string, { path: top, found }: Subject): string[] {
+  if (path === top) return found === undefined ? [] : [found];
+  return knownStackOf(top, false).flatMap((layer) => {
+    const recorded = readExtends(layer);
+    const link = recorded === undefined ? undefined : resolve(dirname(layer), recorded);
+    return link !== undefined && likelyVaultPath(link) === path ? link : [];
+  });
+}
+
+/** Lends the opened vault to `use`. */
+export function withOpened<T>(document: SignedDocument, key: Secret, label: string, use: (vault: Opened) => T): T {
+  const keys = openDocument(document, key, label);
+  try {
+    return use({ label, document, keys });
+  } finally {
+    keys.destroy();
+  }
+}
+
+function checkTrust(vault: Opened, memories: KnownKeys[], byPassphrase: boolean): void {
+  const { label } = vault;
+  const isLocal = ownerOf(label) !== undefined;
+  const wanted = isLocal ? undefined : pins();
+  if (wanted && !lineageOf(vault).some((fingerprint) => wanted.includes(PREFIX + fingerprint))) {
+    const advice = `If it should be, add what ${plainly("trust --show")} prints for it on a machine that knows it`;
+    throw new VaultError("DENIED", `${label} is not a vault that ${PIN} names. ${advice}.`, { reason: "untrusted" });
+  }
+  const standings = memories.map((memory) => memory.standingOf(vault));
+  // A local layer is made here or not at all, so it has no first use.
+  const isStranger = standings.includes("stranger") || (isLocal && !standings.includes("related"));
+  if (isStranger && !wanted && !byPassphrase) {
+    const what = isLocal
+      ? "was not made here"
+      : "has been replaced: its key does not descend from any that this machine knows for it";
+    const risk = "Anyone who can push could have made it, to feed you values or read what you store";
+    throw new VaultError("DENIED", `${label} ${what}. ${risk}.`, { reason: "untrusted", next: "trust", vault: label });
+  }
+  for (const memory of memories) memory.remember(vault);
+}
+
+/** Like `obtainKey`, for a vault that then has to be trusted. Content that was handed in has no place to be remembered by. */
+export function obtainTrustedKey(
+  document: SignedDocument,
+  { path, content }: Source,
+  sources: KeySources,
+  links?: readonly string[],
+): Promise<Secret> {
+  const memories = content === undefined ? memoriesOf(path, links) : [];
+  return obtainKey(document, path, sources, (key, byPassphrase) =>
+    withOpened(document, key, path, (vault) => checkTrust(vault, memories, byPassphrase)),
+  );
+}
