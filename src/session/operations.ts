@@ -5,7 +5,7 @@ import type { Stack } from "../project/stack-reading.js";
 import { findIn, getIn, getManyIn, listIn, requireIn } from "../project/stack-reading.js";
 import type { Written } from "../protocol/methods/policy.js";
 import type { MethodsWhere, Operation, Params, Result } from "../protocol/methods.js";
-import { policyOf } from "../protocol/methods.js";
+import { policyOf, readingOf } from "../protocol/methods.js";
 import { versionOf } from "../vault/file/canonical.js";
 import type { Change, Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
@@ -124,8 +124,9 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
     ),
 };
 
-function withKey(sessions: Sessions, subject: Subject, method: Operation, view: View): WithKey {
-  const session = sessions.use(subject.path, method);
+/** Without `method`, it does not count as a use. */
+function withKey(sessions: Sessions, subject: Subject, method: Operation | undefined, view: View): WithKey {
+  const session = method ? sessions.use(subject.path, method) : sessions.require(subject.path).session;
   return {
     session,
     current: () => session.store.current(),
@@ -162,7 +163,7 @@ export function perform<M extends Operation>(
   view: View = same,
 ): Result<M> | Promise<Result<M>> {
   const vault = policyOf(method).needsKey
-    ? withKey(sessions, subject, method, view)
+    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view)
     : withoutKey(sessions, subject, view);
   // The table's type ties this to `needsKey`, which narrowing cannot follow.
   return HANDLERS[method](vault as never, params);

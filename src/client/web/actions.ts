@@ -1,19 +1,25 @@
 import { parseDuration } from "../../base/duration.js";
 import { causeOf, VaultError } from "../../base/errors.js";
 import { Secret } from "../../base/secret.js";
-import { utf8 } from "../../base/utf8.js";
+import { localLayerOf, ownerOf } from "../../project/local-layer.js";
+import { GRANT_REFUSAL } from "../../protocol/failure.js";
 import { isOperation, policyOf } from "../../protocol/methods.js";
 import { shorten } from "../../system/path-text.js";
+import { documentOf } from "../../vault/file/load.js";
 import { checkValueSize } from "../../vault/limits.js";
+import { findEntry, revisionOf } from "../../vault/secrets/entries.js";
 import { checkName } from "../../vault/secrets/names.js";
 import { randomValue } from "../../vault/secrets/random.js";
-import type { VaultClient } from "../api/vault-client.js";
 import { readAuditLog } from "../audit/read-log.js";
 import { type Imported, readSecrets } from "../formats/import.js";
+import { ignoreLocalLayer } from "../git/ignore.js";
+import { effectsOfDeleting, format2Notice } from "../layers/effects.js";
+import { followRename } from "../layers/follow-rename.js";
 import type { Action } from "../loopback/server.js";
 import type { KeySources } from "../unlocking/key-sources.js";
 import type { Column, Content, Place, Replies, Written } from "./contract.js";
-import type { Handle, Places } from "./places.js";
+import { listing, textOf } from "./listing.js";
+import { connect, type Handle, type Places } from "./places.js";
 import { parseRequest, type Request } from "./requests.js";
 import { unlock } from "./unlocking.js";
 
@@ -29,43 +35,65 @@ function bytesOf(content: Content): Uint8Array {
   return Buffer.from(content.text);
 }
 
-/** A NUL would not survive a text field or the clipboard, so it makes a value binary. */
 function contentOf(bytes: Uint8Array): Replies["read"] {
-  const text = bytes.includes(0) ? undefined : utf8(bytes);
+  const text = textOf(bytes);
   return {
     ...(text === undefined ? { base64: Buffer.from(bytes).toString("base64") } : { text }),
     bytes: bytes.length,
   };
 }
 
-async function expiryFor(
-  client: VaultClient,
-  { name, ttl, value }: Request<"save">,
-): Promise<string | null | undefined> {
+function expiryFor(path: string, { name, ttl, value }: Request<"save">): string | null | undefined {
   // A new value drops the old expiry, unless that is given again.
-  if (ttl === "keep") return value && (await client.list(name))[0]?.expires;
+  if (ttl === "keep") return value && findEntry(documentOf({ path }), name)?.versions[0].expires;
   const milliseconds = parseDuration(ttl, "The expiry");
   return milliseconds === null ? null : new Date(Date.now() + milliseconds).toISOString();
 }
 
-async function save({ client }: Handle, request: Request<"save">): Promise<unknown> {
-  const { name, value, note, ifRevision } = request;
+async function save({ client }: Handle, request: Request<"save">): Promise<object> {
+  const { name, value, note, ifRevision, expand, secret } = request;
   checkName(name);
   const bytes = value && bytesOf("random" in value ? { text: randomValue(value.random) } : value);
   checkValueSize(name, bytes?.length ?? 0);
-  const expires = await expiryFor(client, request);
-  return client.call("set", { name, note, ifRevision, expires, value: bytes && Secret.from(bytes) });
+  const expires = expiryFor(client.file, request);
+  return client.call("set", { name, note, ifRevision, expires, expand, secret, value: bytes && Secret.from(bytes) });
+}
+
+async function createLocal(places: Places, { client }: Handle): Promise<string[]> {
+  const place = places.find(client.file);
+  if (!places.localOf(place)) throw new VaultError("INVALID", `${place.path} has no local layer here.`);
+  const file = localLayerOf(place.id);
+  const { created } = await client.call("createLocal", {});
+  const ignoreFile = ignoreLocalLayer(file);
+  const ignored = ignoreFile ? ` Added it to ${ignoreFile}.` : "";
+  return created ? [`Created ${file}, for your own values.${ignored}`] : [];
+}
+
+async function rename({ client }: Handle, { from, to }: Request<"rename">) {
+  const { references = [] } = await client.call("rename", { from, to });
+  const notes: string[] = [];
+  const note = (message: string): void => void notes.push(message);
+  const retarget = async (file: string) => {
+    const other = (await connect({ file })).client;
+    return other.call("retarget", { from, to }).finally(() => other.close());
+  };
+  await followRename(client.file, from, to, { retarget, notify: note, warn: note });
+  return { references, notes };
 }
 
 function readFile({ content, source, encoding }: Request<"preview">): Promise<Imported> {
   return readSecrets(bytesOf(content), { source, encoding });
 }
 
-async function preview({ client }: Handle, request: Request<"preview">): Promise<Replies["preview"]> {
+async function preview({ client, remote }: Handle, request: Request<"preview">): Promise<Replies["preview"]> {
+  if (remote.isGrant) throw new VaultError("DENIED", GRANT_REFUSAL);
   const { secrets, warnings } = await readFile(request);
   // Taken before the comparison, so that a change at any later moment stops the import.
-  const revisions = new Map((await client.list()).map(({ name, revision }) => [name, revision]));
-  const { added, conflicts, unchanged } = await client.import(secrets, { dryRun: true });
+  // They come from the file itself: a listing has those of whichever layer wins.
+  const revisions = new Map(documentOf({ path: client.file }).entries.map((entry) => [entry.name, revisionOf(entry)]));
+  const { added, conflicts, unchanged } = request.fresh
+    ? { added: [...secrets.keys()], conflicts: [], unchanged: [] }
+    : await client.import(secrets, { dryRun: true });
   return {
     added: added.map((name) => ({ name, ifRevision: null })),
     conflicts: conflicts.map((name) => ({ name, ifRevision: revisions.get(name) ?? null })),
@@ -74,7 +102,7 @@ async function preview({ client }: Handle, request: Request<"preview">): Promise
   };
 }
 
-async function importPlan({ client }: Handle, request: Request<"import">): Promise<unknown> {
+async function importPlan({ client }: Handle, request: Request<"import">): Promise<object> {
   const found = (await readFile(request)).secrets;
   const secrets = request.plan.map((planned) => {
     const value = found.get(planned.name);
@@ -86,15 +114,22 @@ async function importPlan({ client }: Handle, request: Request<"import">): Promi
 
 async function column(places: Places, place: Place): Promise<Column> {
   try {
-    const secrets = await (await places.handle(place.id)).client.list();
-    return { ...place, secrets: secrets.map(({ name, expires }) => [name, expires ?? null]) };
+    const secrets = await listing((await places.handle(place.id)).client, place);
+    return {
+      ...place,
+      secrets: secrets.map(({ name, expires, layer, hides, broken }) => ({ name, expires, layer, hides, broken })),
+    };
   } catch (error) {
     return { ...place, secrets: [], problem: shorten(causeOf(error)) };
   }
 }
 
 function audit({ remote }: Handle, { listings }: Request<"audit">): Replies["audit"] {
-  const all = remote.isGrant ? [] : readAuditLog(remote.file);
+  const local = localLayerOf(remote.file);
+  const all = (remote.isGrant ? [] : readAuditLog()).flatMap((entry) => {
+    if (entry.vault === local) return { ...entry, detail: ["local layer", entry.detail].filter(Boolean).join(", ") };
+    return entry.vault === remote.file ? entry : [];
+  });
   const wanted = all.filter(
     ({ action, outcome }) => listings || outcome !== "ok" || !isOperation(action) || policyOf(action).needsKey,
   );
@@ -112,22 +147,34 @@ function shortened(error: unknown): unknown {
 
 /**
  * What a tab can ask for, apart from following a vault. `given` is what the command was started with, and `wrote` is
- * called after each write.
+ * called after each write, and counts them.
  */
-export function actionsFor(places: Places, given: KeySources, wrote: () => Written): Record<string, Action> {
+export function actionsFor(places: Places, given: KeySources, wrote: () => number): Record<string, Action> {
+  function written({ client: { file } }: Handle, result: object, notes: string[] = []): Written {
+    // Nobody shares a local layer, so its format is no news.
+    const news = "upgraded" in result && ownerOf(file) === undefined ? [format2Notice(file)] : [];
+    return { writes: wrote(), notes: [...news, ...notes].map(shorten) };
+  }
   const handlers: Handlers = {
-    unlock: ({ remote }, request) => unlock(remote, request, given),
+    unlock: (handle, request) => unlock(places, handle, request, given),
     lock: ({ client }) => client.lock(),
-    read: async ({ client }, { name, version }) =>
-      (await client.call("get", { name, version })).value.consume(contentOf),
-    save: (handle, request) => save(handle, request).then(wrote),
-    rename: ({ client }, { from, to }) => client.rename(from, to).then(wrote),
-    delete: ({ client }, { name }) => client.delete(name).then(wrote),
+    read: async ({ client }, { name, version, unresolved }) =>
+      (await client.call("get", { name, version, unresolved })).value.consume(contentOf),
+    save: async (handle, request) => written(handle, await save(handle, request)),
+    createLocal: async (handle) => written(handle, {}, await createLocal(places, handle)),
+    rename: async (handle, request) => {
+      const { references, notes } = await rename(handle, request);
+      return { references, ...written(handle, {}, notes) };
+    },
+    effects: ({ client }, { name }) => effectsOfDeleting(client.file, [name]).map(shorten),
+    delete: async (handle, { name }) => written(handle, await handle.client.call("delete", { names: [name] })),
     history: ({ client }, { name }) => client.history(name),
-    rollback: ({ client }, { name, to }) =>
-      client.rollback(name, { to }).then(({ version }) => ({ version, ...wrote() })),
+    rollback: async (handle, { name, to }) => {
+      const result = await handle.client.rollback(name, { to });
+      return { version: result.version, ...written(handle, result) };
+    },
     preview,
-    import: (handle, request) => importPlan(handle, request).then(wrote),
+    import: async (handle, request) => written(handle, await importPlan(handle, request)),
     environments: () =>
       Promise.all(places.list().flatMap((place) => (place.isEnvironment ? [column(places, place)] : []))),
     audit,

@@ -19,6 +19,25 @@ export interface Place {
   isEnvironment: boolean;
 }
 
+/** One of the files that a vault's values come from. A tab may name it as it would a vault. */
+export interface Layer extends Omit<Place, "isEnvironment"> {
+  /** Local layers are personal, whether they are the vault's own or a base's. */
+  kind: "own" | "base" | "local";
+}
+
+/** A name in the list. */
+export interface Listed extends Omit<SecretInfo, "layer" | "hides"> {
+  /** Where it comes from. `revision` and `version` are those of that layer's entry. */
+  layer: Layer;
+  hides: Layer[];
+  /** Changes when the value does, or one that it draws on. */
+  stamp: string;
+  /** Why a reference does not resolve. */
+  broken?: string;
+  /** The value of a setting, which needs no mask. */
+  plain?: string;
+}
+
 /** How a vault can be unlocked. */
 export interface Ways {
   passphrase: boolean;
@@ -41,7 +60,14 @@ export interface Status {
   place: Place;
   places: Place[];
   isGrant: boolean;
+  /** The same vault, among its layers. */
+  own: Layer;
+  /** Where the vault's own local layer is or would be, if it can have one. */
+  local?: Layer & { exists: boolean };
+  /** Of all its layers together: it is locked if any is. */
   state?: Omit<VaultState, "vault">;
+  /** While it is locked, the layers that unlock by themselves, highest first. `ways` is for the first locked one. */
+  locks?: (Layer & { locked: boolean })[];
   ways?: Ways;
   problem?: Problem;
   /** Each changes when that view is out of date. */
@@ -55,11 +81,11 @@ export type Farewell = "stopped" | "crowded";
 
 /** One message to an open tab. `secrets` comes first, and then whenever it has changed. */
 export type Update =
-  { kind: "status"; status: Status; secrets?: SecretInfo[] } | { kind: "locked" } | { kind: "ended"; why: Farewell };
+  { kind: "status"; status: Status; secrets?: Listed[] } | { kind: "locked" } | { kind: "ended"; why: Farewell };
 
-/** One environment's names, each with its expiry. */
+/** One environment's names, with those of its layers. */
 export interface Column extends Place {
-  secrets: [name: string, expires: string | null][];
+  secrets: Pick<Listed, "name" | "expires" | "layer" | "hides" | "broken">[];
   problem?: string;
 }
 
@@ -72,6 +98,8 @@ export interface Planned {
 /** The answer to a write. It travels apart from the list, and says which status will show it: see {@link Status.writes}. */
 export interface Written {
   writes: number;
+  /** What else it did, or left undone. */
+  notes: string[];
 }
 
 /** What each action answers. */
@@ -80,7 +108,9 @@ export interface Replies {
   lock: unknown;
   read: Content & { bytes: number };
   save: Written;
-  rename: Written;
+  createLocal: Written;
+  rename: Written & { references: string[] };
+  effects: string[];
   delete: Written;
   history: VersionInfo[];
   rollback: Written & { version: number };

@@ -1,42 +1,35 @@
-import { statSync } from "node:fs";
 import { causeOf, hasCode, VaultError } from "../../base/errors.js";
 import { auditLogPaths } from "../../system/folders.js";
 import { shorten } from "../../system/path-text.js";
-import type { SecretInfo } from "../../vault/info.js";
 import type { VaultClient } from "../api/vault-client.js";
 import type { Stream } from "../loopback/server.js";
 import type { KeySources } from "../unlocking/key-sources.js";
-import type { Farewell, Place, Problem, Status, Update } from "./contract.js";
-import type { Places } from "./places.js";
-import { waysInto } from "./unlocking.js";
+import type { Farewell, Listed, Place, Problem, Status, Update } from "./contract.js";
+import { listing, withSettings } from "./listing.js";
+import { layerAt, type Places, stampOf } from "./places.js";
+import { layerStates, stateOfAll, waysInto } from "./unlocking.js";
 
 /** Events come at once. The tick is for what raises none: a read that moves the relock, or a locked vault's file. */
 const TICK_MS = 1000;
-
-/** Changes when the file does. */
-function stampOf(path: string): string {
-  try {
-    const { ino, size, ctimeMs } = statSync(path);
-    return `${ino}:${size}:${ctimeMs}`;
-  } catch {
-    return "none";
-  }
-}
 
 function problemOf(error: unknown): Problem {
   return { code: error instanceof VaultError ? error.code : "FAILED", message: shorten(causeOf(error)) };
 }
 
-/** Keeps one tab up to date with one vault. It asks only for the status and the list, which postpone no relock. */
+/** Keeps one tab up to date with one vault. Nothing that it asks for postpones a relock, or needs confirming. */
 export class Follower {
   readonly #places: Places;
   readonly #place: Place;
   readonly #given: KeySources;
   readonly #stream: Stream;
   #unsubscribe: (() => void)[] = [];
-  #known: Pick<Status, "state" | "ways" | "problem"> = {};
-  /** The file's stamp when it was last listed. Each listing is a line in the audit log, so none is made in vain. */
+  #known: Pick<Status, "state" | "locks" | "ways" | "problem"> = {};
+  /** The layers' stamp when they were last listed. Each listing is a line in the audit log, so none is made in vain. */
   #listed: string | undefined;
+  /** Which layers were locked, or asked for confirmation, at that time. */
+  #terms = "";
+  /** When the next value expires, which may break a reference. */
+  #nextExpiry = Infinity;
   #writes = 0;
   #woken = false;
   #wake = (): void => {};
@@ -109,9 +102,13 @@ export class Follower {
     ];
   }
 
-  async #look(): Promise<SecretInfo[] | undefined> {
+  #stampOf(place: Place): string {
+    return this.#places.layersOf(place).map(stampOf).join();
+  }
+
+  async #look(): Promise<Listed[] | undefined> {
     const { id } = this.#place;
-    const stamp = stampOf(id);
+    const stamp = this.#stampOf(this.#place);
     const changed = stamp !== this.#listed;
     if (!changed && this.#known.problem?.code === "NO_VAULT") return undefined;
     this.#listed = stamp;
@@ -119,13 +116,21 @@ export class Follower {
     try {
       const { client } = await this.#places.handle(id);
       this.#subscribe(client);
-      const { others: _others, vault: _vault, ...current } = await client.status();
-      state = current;
-      const stale = changed || state.locked !== this.#known.state?.locked;
-      const secrets = stale ? await client.list() : undefined;
-      const ways = state.locked && !this.#places.isGrant && stale ? waysInto(id, this.#given) : undefined;
-      this.#known = stale ? { state, ways } : { ...this.#known, state };
-      return secrets;
+      const status = await client.status();
+      const layers = layerStates(status);
+      const terms = layers.map(({ locked, confirm }) => [locked, confirm]).join();
+      state = stateOfAll(status);
+      this.#known = { ...this.#known, state };
+      if (!changed && terms === this.#terms && Date.now() < this.#nextExpiry) return undefined;
+      this.#terms = terms;
+      this.#nextExpiry = Infinity;
+      const secrets = await listing(client, this.#place);
+      for (const { expires, expired } of secrets)
+        if (expires && !expired) this.#nextExpiry = Math.min(this.#nextExpiry, Date.parse(expires));
+      const asked = this.#places.isGrant ? undefined : layers.find(({ locked }) => locked);
+      const locks = asked && layers.map(({ vault, locked }) => ({ ...layerAt(this.#place, vault), locked }));
+      this.#known = { state, locks, ways: asked && waysInto(asked.vault, this.#given) };
+      return state.locked || state.confirm ? secrets : await withSettings(client, secrets);
     } catch (error) {
       this.#known = { state, problem: problemOf(error) };
       // A fault of the file lasts until the file changes. Any other may pass by itself.
@@ -140,8 +145,18 @@ export class Follower {
     const secrets = await this.#look();
     const places = this.#places.list();
     const audit = Object.values(auditLogPaths()).map(stampOf).join();
-    const stamps = { environments: places.map(({ id }) => stampOf(id)).join(), audit };
-    const status = { ...this.#known, place: this.#place, places, isGrant: this.#places.isGrant, stamps, writes };
+    const stamps = { environments: places.map((place) => this.#stampOf(place)).join(), audit };
+    const [own, local] = [layerAt(this.#place, this.#place.id), this.#places.localOf(this.#place)];
+    const status = {
+      ...this.#known,
+      place: this.#place,
+      places,
+      own,
+      local,
+      isGrant: this.#places.isGrant,
+      stamps,
+      writes,
+    };
     this.#send({ kind: "status", status, secrets });
   }
 }

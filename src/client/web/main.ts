@@ -4,7 +4,6 @@ import type { VaultChoice } from "../../project/locate.js";
 import { type Action, type Site, serveLocally } from "../loopback/server.js";
 import type { KeySources } from "../unlocking/key-sources.js";
 import { actionsFor } from "./actions.js";
-import type { Written } from "./contract.js";
 import { Follower } from "./follow.js";
 import { Places } from "./places.js";
 import { parseRequest } from "./requests.js";
@@ -49,10 +48,10 @@ export async function servePage(options: UiOptions, attend: (page: ServedPage) =
   const places = await Places.open(options.choice);
   const tabs = new Set<Follower>();
   let writes = 0;
-  const wrote = (): Written => {
+  const wrote = (): number => {
     writes++;
     for (const tab of tabs) tab.catchUp(writes);
-    return { writes };
+    return writes;
   };
   const follow: Action = async (body, stream) => {
     const tab = new Follower(places, places.find(parseRequest("follow", body).vault), given, stream());

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { VaultError } from "../../base/errors.js";
 
 const text = v.string();
+const flag = v.optional(v.boolean());
 const base64 = v.pipe(
   text,
   v.check((encoded) => Buffer.from(encoded, "base64").toString("base64") === encoded),
@@ -24,19 +25,24 @@ const REQUESTS = {
     file: v.optional(base64),
   }),
   lock: about({}),
-  read: about({ name: text, version: v.optional(v.number()) }),
+  read: about({ name: text, version: v.optional(v.number()), unresolved: flag }),
   save: about({
     ...planned,
     value: v.optional(v.union([...content, random])),
     /** A duration, `never` or `keep`. */
     ttl: text,
     note: v.optional(text),
+    expand: flag,
+    secret: flag,
   }),
+  createLocal: about({}),
   rename: about({ from: text, to: text }),
+  effects: about({ name: text }),
   delete: about({ name: text }),
   history: about({ name: text }),
   rollback: about({ name: text, to: v.number() }),
-  preview: about(file),
+  /** `fresh` is for a local layer that is yet to be made. */
+  preview: about({ ...file, fresh: flag }),
   import: about({ ...file, plan: v.array(v.strictObject(planned)) }),
   environments: about({}),
   audit: about({ listings: v.boolean() }),

@@ -11,6 +11,8 @@ export interface Reading {
   /** A past version, of the vault's own entry. */
   version?: number;
   unresolved?: boolean;
+  /** Nobody asked for it, so it postpones no relock, and is refused where it would have to be confirmed. */
+  passive?: boolean;
 }
 
 /** What there is to decide about a method. No member is optional, so no decision can be left out. */

@@ -2,10 +2,10 @@ import { VaultError } from "../../../base/errors.js";
 import { isTerminal } from "../../../system/streams.js";
 import { missingError, nearMiss } from "../../../vault/secrets/absent.js";
 import { checkName, listNames } from "../../../vault/secrets/names.js";
+import { effectsOfDeleting } from "../../layers/effects.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { localOption } from "../context/global-options.js";
-import { effectsOfDeleting } from "../context/layer-warnings.js";
 import { notify, warn } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 

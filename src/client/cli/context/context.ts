@@ -13,6 +13,7 @@ import { lockedError } from "../../../vault/keys/locked.js";
 import { VaultClient } from "../../api/vault-client.js";
 import { linkFor } from "../../api/vault-factory.js";
 import { ignoreLocalLayer } from "../../git/ignore.js";
+import { format2Notice } from "../../layers/effects.js";
 import { type Backend, RecoveringBackend } from "../../transport/backend.js";
 import type { Connection, Link } from "../../transport/connection.js";
 import { DaemonBackend } from "../../transport/daemon-backend.js";
@@ -43,7 +44,7 @@ class ReportingBackend extends RecoveringBackend {
 }
 
 export function warnOfFormat2(path: string): void {
-  notify(`${path} is now in format 2. Anyone who shares it needs this release of env-vault, or a later one.`);
+  notify(format2Notice(path));
 }
 
 /** Opens the vaults of one command, deals with their locks, and closes them at its end. */

@@ -5,7 +5,7 @@ import { type Page, PageContext } from "./context.js";
 import { Header, LockState, Switcher } from "./header.js";
 import { type Live, useLive } from "./live.js";
 import { AnnouncementContext, Announcer } from "./parts/dialog.js";
-import { Loading, Notice, Toast, type Told } from "./parts/messages.js";
+import { Loading, Notes, Notice, Toast, type Told } from "./parts/messages.js";
 import { askAbout } from "./server.js";
 import { Audit } from "./views/audit.js";
 import { Environments } from "./views/environments.js";
@@ -72,12 +72,16 @@ function useTold(): [Told | undefined, Page["tell"]] {
 }
 
 function Contents(props: { live: Live; status: Status; wanted: string | undefined; onServed(): void }) {
-  const { place, state, ways, problem } = props.status;
+  const { state, locks, ways, problem } = props.status;
   if (problem) {
     const title = PROBLEMS[problem.code] ?? "The vault cannot be read";
     return <Notice icon="alert" tone="bad" title={title} text={problem.message} />;
   }
-  if (!state || state.locked) return ways ? <Unlock place={place} ways={ways} reason={state?.reason} /> : <Loading />;
+  if (!state || state.locked) {
+    const asked = locks?.find(({ locked }) => locked);
+    if (!locks || !asked || !ways) return <Loading />;
+    return <Unlock key={asked.id} asked={asked} locks={locks} ways={ways} reason={state?.reason} />;
+  }
   return (
     <Secrets key={props.live.locks} secrets={props.live.secrets} wanted={props.wanted} onServed={props.onServed} />
   );
@@ -92,7 +96,11 @@ export function App() {
   const live = useLive(vault);
   const { status } = live;
   const id = status?.place.id ?? "";
-  const page = useMemo(() => ({ ask: askAbout(id), tell, readOnly: status?.isGrant ?? false }), [id]);
+  const [notes, setNotes] = useState<string[]>([]);
+  const page = useMemo(() => {
+    const ask = askAbout(id, (more) => setNotes((before) => [...new Set([...before, ...more])]));
+    return status && { ask, tell, readOnly: status.isGrant, own: status.own, local: status.local, visit: pick };
+  }, [id, status?.local?.exists]);
   const title = status && `${printable(status.place.label)}${status.state?.locked ? " (locked)" : ""} · `;
   useEffect(() => {
     document.title = `${title ?? ""}env-vault`;
@@ -128,10 +136,11 @@ export function App() {
           )}
         </header>
         <main key={id}>
+          <Notes notes={notes} onDismiss={() => setNotes([])} />
           {!current ? (
             <Loading />
           ) : view === "environments" ? (
-            <Environments stamp={status.stamps.environments} onPick={pick} />
+            <Environments stamp={status.stamps.environments} />
           ) : view === "audit" ? (
             <Audit stamp={status.stamps.audit} />
           ) : (

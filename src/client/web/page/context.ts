@@ -1,5 +1,6 @@
 import { createContext } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
+import type { Layer, Status } from "../contract.js";
 import type { Ask } from "./server.js";
 import { messageOf } from "./wording.js";
 
@@ -10,6 +11,11 @@ export interface Page {
   tell(message: string, tone?: "good" | "bad"): void;
   /** On a grant. */
   readOnly: boolean;
+  /** The vault itself. */
+  own: Layer;
+  local: Status["local"];
+  /** Goes to a name in another vault. */
+  visit(vault: string, name: string): void;
 }
 
 export const PageContext = createContext<Page | undefined>(undefined);

@@ -62,7 +62,7 @@ function Countdown({ deadline, verb }: { deadline: number; verb: string }) {
 }
 
 /** Whether the vault is unlocked and for how long, with the button that locks it. `at` is when the status came. */
-export function LockState({ status: { state, isGrant }, at }: { status: Status; at: number }) {
+export function LockState({ status: { state, locks, isGrant }, at }: { status: Status; at: number }) {
   const { ask, tell } = usePage();
   if (!state) return null;
   const lock = (): unknown => ask("lock", {}).catch((error: unknown) => tell(messageOf(error), "bad"));
@@ -76,7 +76,7 @@ export function LockState({ status: { state, isGrant }, at }: { status: Status; 
       ) : (
         <Countdown deadline={at + state.timeLeftMs} verb={isGrant ? "Ends" : "Locks"} />
       )}
-      {!state.locked && !isGrant && <Button onClick={lock}>Lock</Button>}
+      {(!state.locked || locks?.some(({ locked }) => !locked)) && !isGrant && <Button onClick={lock}>Lock</Button>}
     </div>
   );
 }

@@ -1,12 +1,11 @@
 import { useEffect, useState } from "preact/hooks";
-import type { SecretInfo } from "../../../vault/info.js";
-import type { Farewell, Status, Update } from "../contract.js";
+import type { Farewell, Listed, Status, Update } from "../contract.js";
 import { Failure, follow } from "./server.js";
 
 /** What a tab knows of the vault that it follows. */
 export interface Live {
   status?: Status;
-  secrets: SecretInfo[];
+  secrets: Listed[];
   /** When the status came. */
   at: number;
   /** Goes up at each lock. Whatever may hold a value is keyed by it, and so is thrown away. */
@@ -16,10 +15,15 @@ export interface Live {
 
 const NOTHING: Live = { secrets: [], at: 0, locks: 0 };
 
+function masked(secrets: Listed[]): Listed[] {
+  return secrets.map(({ plain: _, ...listed }) => listed);
+}
+
 function apply(live: Live, update: Update): Live {
   if (update.kind === "ended") return { ...NOTHING, ended: update.why };
-  if (update.kind === "locked") return { ...live, locks: live.locks + 1 };
-  return { ...live, status: update.status, secrets: update.secrets ?? live.secrets, at: Date.now() };
+  if (update.kind === "locked") return { ...live, secrets: masked(live.secrets), locks: live.locks + 1 };
+  const { status, secrets = status.problem ? [] : live.secrets } = update;
+  return { ...live, status, secrets, at: Date.now() };
 }
 
 /**

@@ -16,8 +16,8 @@ export class Failure extends Error {
   }
 }
 
-/** Sends one action about the vault that is on show. A write resolves once the list shows it. */
-export type Ask = <A extends keyof Replies>(action: A, request: Omit<Request<A>, "vault">) => Promise<Replies[A]>;
+/** Sends one action about the vault on show, or the layer that `vault` names. A write resolves once the list shows it. */
+export type Ask = <A extends keyof Replies>(action: A, request: Request<A>) => Promise<Replies[A]>;
 
 async function post(path: string, body: unknown, signal?: AbortSignal): Promise<Response> {
   const headers = { "Content-Type": "application/json", Authorization: `Bearer ${sessionStorage.getItem(CREDENTIAL)}` };
@@ -48,10 +48,11 @@ export async function enter(): Promise<boolean> {
 /** How many of the server's writes the latest status shows, and who waits for the next status. */
 const shown = { writes: 0, waiting: [] as (() => void)[] };
 
-export function askAbout(vault: string): Ask {
+export function askAbout(vault: string, onNotes: (notes: string[]) => void): Ask {
   return async (action, request) => {
-    const reply = await (await post(`/api/${action}`, { ...request, vault })).json();
-    const { writes = 0 } = reply as Partial<Written>;
+    const reply = await (await post(`/api/${action}`, { ...request, vault: request.vault ?? vault })).json();
+    const { writes = 0, notes = [] } = reply as Partial<Written>;
+    if (notes.length > 0) onNotes(notes);
     while (shown.writes < writes) await new Promise<void>((resolve) => shown.waiting.push(resolve));
     return reply;
   };

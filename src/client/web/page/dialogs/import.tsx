@@ -1,23 +1,33 @@
 import { useEffect, useState } from "preact/hooks";
-import type { Replies } from "../../contract.js";
+import { printable } from "../../../../base/printable.js";
+import type { Layer, Listed, Replies } from "../../contract.js";
 import type { Request } from "../../requests.js";
 import { usePage, useTask } from "../context.js";
 import { Checkbox, Field, FileButton, VERBATIM } from "../parts/controls.js";
 import { FormDialog } from "../parts/dialog.js";
+import { prepare, TargetField, within } from "../parts/layers.js";
 import { Alert } from "../parts/messages.js";
 import { Table } from "../parts/table.js";
 import { Failure } from "../server.js";
 import { readUpload } from "../transfer.js";
 import { count } from "../wording.js";
 
-type Source = Omit<Request<"preview">, "vault">;
+type Source = Omit<Request<"preview">, "vault" | "fresh">;
 type Preview = Replies["preview"];
 
 const MOST_FILE_MIB = 16;
 const MOST_WARNINGS = 5;
 const ENCODINGS = ["windows-1252", "windows-1250", "windows-1251", "shift_jis", "gbk", "big5", "euc-kr"];
 
-function Plan({ preview, replace, setReplace }: { preview: Preview; replace: boolean; setReplace(on: boolean): void }) {
+interface PlanProps {
+  preview: Preview;
+  /** What there is to say of a name besides its fate. */
+  remarkOn(name: string): string | undefined;
+  replace: boolean;
+  setReplace(on: boolean): void;
+}
+
+function Plan({ preview, remarkOn, replace, setReplace }: PlanProps) {
   const { added, conflicts, unchanged, warnings } = preview;
   const rows = [
     ...conflicts.map(({ name }) => ({
@@ -52,7 +62,9 @@ function Plan({ preview, replace, setReplace }: { preview: Preview; replace: boo
         >
           {({ name, tone, fate }) => (
             <>
-              <td class="mono">{name}</td>
+              <td>
+                <span class="mono">{name}</span> <span class="origin">{remarkOn(name)}</span>
+              </td>
               <td>
                 <span class={`badge ${tone}`}>{fate}</span>
               </td>
@@ -68,7 +80,12 @@ function Plan({ preview, replace, setReplace }: { preview: Preview; replace: boo
       {warnings.slice(0, MOST_WARNINGS).map((warning) => (
         <Alert key={warning} tone="warn" text={warning} />
       ))}
-      <Alert tone="warn" text={unshown > 0 && `And ${count(unshown, "more warning")}.`} />
+      {unshown > 0 && (
+        <details class="warnings">
+          <summary>And {count(unshown, "more warning")}</summary>
+          <p>{warnings.slice(MOST_WARNINGS).map(printable).join("\n")}</p>
+        </details>
+      )}
     </>
   );
 }
@@ -92,8 +109,18 @@ function EncodingField({ source, retry }: { source: Source; retry(source: Source
 }
 
 /** Takes a pasted, chosen or dropped file, shows by name what it would do, and then does just that. */
-export function ImportForm({ dropped, onClose }: { dropped?: File; onClose(): void }) {
-  const { ask, tell } = usePage();
+export function ImportForm({
+  dropped,
+  byName,
+  onClose,
+}: {
+  dropped?: File;
+  byName: Map<string, Listed>;
+  onClose(): void;
+}) {
+  const page = usePage();
+  const { ask, tell, own, local } = page;
+  const [target, setTarget] = useState(own);
   const task = useTask();
   const [text, setText] = useState("");
   const [source, setSource] = useState<Source>();
@@ -102,30 +129,46 @@ export function ImportForm({ dropped, onClose }: { dropped?: File; onClose(): vo
   const plan = preview ? [...preview.added, ...(replace ? preview.conflicts : [])] : [];
   const isFile = source !== undefined && "base64" in source.content;
 
-  async function look(next: Source): Promise<void> {
+  async function look(next: Source, into = target): Promise<void> {
+    const fresh = into.id === local?.id && !local.exists;
+    setTarget(into);
     setSource(next);
     setPreview(undefined);
     setReplace(false);
-    setPreview(await ask("preview", next));
+    setPreview(await ask("preview", { ...next, fresh, vault: fresh ? own.id : into.id }));
   }
   const lookAtFile = (file: File): Promise<void> =>
-    task.run(async () =>
-      look({ source: file.name, content: { base64: (await readUpload(file, MOST_FILE_MIB)).base64 } }),
-    );
+    task.run(async () => {
+      const { name, base64 } = await readUpload(file, MOST_FILE_MIB);
+      // A file such as .env.local holds personal values.
+      await look({ source: name, content: { base64 } }, local && /\.local$/i.test(name) ? local : target);
+    });
   useEffect(() => void (dropped && lookAtFile(dropped)), [dropped]);
 
   async function submit(): Promise<void> {
     if (!source || !preview) return look({ source: "pasted text", content: { text } });
     try {
-      await ask("import", { ...source, plan });
+      await prepare(page, target);
+      await ask("import", { ...source, plan, vault: target.id });
     } catch (error) {
       if (!(error instanceof Failure) || (error.reason !== "changed" && error.reason !== "exists")) throw error;
       await look(source);
       throw new Error("The vault changed after the preview, so nothing was imported. This is the new preview.");
     }
     const reminder = isFile ? `. ${source.source} still holds them in plain text.` : "";
-    tell(`Imported ${count(plan.length, "secret")}${reminder}`);
+    tell(`Imported ${count(plan.length, "secret")}${within(target)}${reminder}`);
     onClose();
+  }
+
+  function retarget(into: Layer): void {
+    if (source && preview) void task.run(() => look(source, into));
+    else if (!task.busy) setTarget(into);
+  }
+
+  function remarkOn(name: string): string | undefined {
+    const { layer, reference } = byName.get(name) ?? {};
+    if (!layer || layer.id === target.id) return reference && "now a reference";
+    return `${layer.id === local?.id ? "hidden by" : "overrides"} ${printable(layer.label)}`;
   }
 
   function back(): void {
@@ -146,7 +189,7 @@ export function ImportForm({ dropped, onClose }: { dropped?: File; onClose(): vo
       onClose={onClose}
     >
       {preview ? (
-        <Plan preview={preview} replace={replace} setReplace={setReplace} />
+        <Plan preview={preview} remarkOn={remarkOn} replace={replace} setReplace={setReplace} />
       ) : (
         <Field
           label="Paste a .env or JSON file"
@@ -171,6 +214,7 @@ export function ImportForm({ dropped, onClose }: { dropped?: File; onClose(): vo
           )}
         </Field>
       )}
+      <TargetField choices={local ? [own, local] : [own]} target={target} onChange={retarget} />
       {isFile && (source.encoding !== undefined || task.error?.includes("--encoding")) && (
         <EncodingField source={source} retry={(next) => task.run(() => look(next))} />
       )}

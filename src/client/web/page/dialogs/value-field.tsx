@@ -1,10 +1,10 @@
 import { useState } from "preact/hooks";
-import type { NewValue, Replies } from "../../contract.js";
+import type { Listed, NewValue, Replies } from "../../contract.js";
 import { type Task, usePage } from "../context.js";
 import { lineEndsOf, withLineEnds } from "../line-ends.js";
 import { Button, Checkbox, Field, FileButton, Segments, VERBATIM } from "../parts/controls.js";
 import { Icon } from "../parts/icon.js";
-import { Alert } from "../parts/messages.js";
+import { Alert, Caution } from "../parts/messages.js";
 import { readUpload, type Upload } from "../transfer.js";
 import { count } from "../wording.js";
 
@@ -13,6 +13,8 @@ export interface Draft {
   mode: "text" | "random" | "file";
   text: string;
   crlf: boolean;
+  /** Whether the text is the template of a reference. */
+  expand: boolean;
   /** The stored text, once the user has asked to see it. */
   original?: string;
   length: string;
@@ -20,7 +22,7 @@ export interface Draft {
   file?: Upload;
 }
 
-export const BLANK: Draft = { mode: "text", text: "", crlf: false, length: "32", charset: "alnum" };
+export const BLANK: Draft = { mode: "text", text: "", crlf: false, expand: false, length: "32", charset: "alnum" };
 
 const MODES = { text: "Text", random: "Generate", file: "File" } as const;
 const CHARSETS = {
@@ -31,6 +33,11 @@ const CHARSETS = {
   alpha: "Letters",
   digits: "Digits",
 };
+
+/** The part of a draft that holds a stored text. */
+export function loaded(text: string): Partial<Draft> {
+  return { original: text, text: withLineEnds(text, false), crlf: lineEndsOf(text) === "crlf" };
+}
 
 /** What to store. Undefined where the draft changes nothing, so that an untouched value keeps its exact bytes. */
 export function storable({ mode, text, crlf, original, length, charset, file }: Draft): NewValue | undefined {
@@ -45,14 +52,16 @@ interface ValueFieldProps {
   draft: Draft;
   change(part: Partial<Draft>): void;
   /** The secret whose value may be loaded. */
-  stored: string | undefined;
+  stored: Listed | undefined;
   isNew: boolean;
   first: boolean;
   task: Task;
 }
 
-function hintFor({ text, original }: Draft, isNew: boolean): string {
+function hintFor({ text, original, expand }: Draft, isNew: boolean): string {
   if (/^\s|\s$/.test(text)) return "It starts or ends with a space or a line break, which is kept.";
+  if (expand && (text !== "" || isNew))
+    return "${NAME}, ${NAME|url} and ${NAME:-default} are filled in on reading. $${ is a literal ${.";
   if (text !== "") return "Stored exactly as it is here.";
   return isNew || original !== undefined ? "Several lines are fine." : "Leave it empty to keep the current value.";
 }
@@ -62,15 +71,14 @@ function TextValue({ draft, change, stored, isNew, first, task }: ValueFieldProp
   const [binary, setBinary] = useState<number>();
   function take(content: Replies["read"]): void {
     if (!("text" in content)) setBinary(content.bytes);
-    else {
-      const { text } = content;
-      change({ original: text, text: withLineEnds(text, false), crlf: lineEndsOf(text) === "crlf" });
-    }
+    else change(loaded(content.text));
   }
+  // One layer's own version, as it is stored: never a resolved reference, or a personal value that has come to hide it.
+  const read = ({ name, version, layer }: Listed) => ask("read", { name, version, vault: layer.id, unresolved: true });
   const canLoad = stored !== undefined && draft.original === undefined && binary === undefined && draft.text === "";
   const load = canLoad && (
-    <Button tone="quiet" icon="show" onClick={() => task.run(() => ask("read", { name: stored }).then(take))}>
-      Reveal current value
+    <Button tone="quiet" icon="show" onClick={() => task.run(() => read(stored).then(take))}>
+      Reveal current {stored.reference ? "template" : "value"}
     </Button>
   );
   const mixed = lineEndsOf(draft.original ?? "") === "mixed";
@@ -89,6 +97,18 @@ function TextValue({ draft, change, stored, isNew, first, task }: ValueFieldProp
           />
         )}
       </Field>
+      {/^[^\n]+\n+$/.test(draft.text) && (
+        <Caution
+          texts={[
+            "This single line ends with a line break, which will be part of the value. To submit, press Ctrl-Enter.",
+          ]}
+          verb="Remove the line break"
+          onClick={() => change({ text: draft.text.replace(/\n+$/, "") })}
+        />
+      )}
+      <Checkbox checked={draft.expand} onChange={(expand) => change({ expand })}>
+        A reference: fill in each {"${NAME}"} when it is read
+      </Checkbox>
       {draft.text.includes("\n") && (
         <Checkbox checked={draft.crlf} onChange={(crlf) => change({ crlf })}>
           Windows line ends (CRLF)

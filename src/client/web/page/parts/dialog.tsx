@@ -66,6 +66,12 @@ interface FormDialogProps extends DialogProps {
 /** A dialog that asks for something. Ctrl-Enter submits it from a field of several lines too. */
 export function FormDialog(props: FormDialogProps) {
   const { verb, danger, disabled, busy, error, onSubmit, onBack, onClose } = props;
+  const body = useRef<HTMLDivElement>(null);
+  // A control that goes, or is disabled, takes the focus with it, and then no key would reach the form.
+  useLayoutEffect(() => {
+    if (!document.activeElement?.matches("body, :disabled")) return;
+    (body.current?.querySelector<HTMLElement>("[data-first]") ?? body.current)?.focus();
+  });
   function submit(event: Event): void {
     event.preventDefault();
     if (!disabled) onSubmit();
@@ -78,7 +84,9 @@ export function FormDialog(props: FormDialogProps) {
   return (
     <Dialog title={props.title} onClose={onClose}>
       <form onSubmit={submit} onKeyDown={pressed}>
-        <div class="dialog-body">{props.children}</div>
+        <div class="dialog-body" ref={body} tabIndex={-1}>
+          {props.children}
+        </div>
         <div class="dialog-foot">
           <Alert text={error} />
           <Button onClick={onBack ?? onClose}>{onBack ? "Back" : "Cancel"}</Button>

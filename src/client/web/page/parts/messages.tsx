@@ -2,6 +2,7 @@ import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { printable } from "../../../../base/printable.js";
 import { absolute, freshness, relative } from "../wording.js";
+import { Button } from "./controls.js";
 import { Icon, type IconName } from "./icon.js";
 
 /** A message of ours, with its `commands` set as code. */
@@ -21,6 +22,25 @@ export function Alert({ text, tone = "bad" }: { text: string | false | undefined
       </span>
     </p>
   );
+}
+
+/** A caution with a button that deals with it. */
+export function Caution({ texts, verb, onClick }: { texts: string[]; verb: string; onClick(): void }) {
+  return (
+    <div class="caution">
+      <div>
+        {texts.map((text) => (
+          <Alert key={text} tone="warn" text={text} />
+        ))}
+      </div>
+      <Button onClick={onClick}>{verb}</Button>
+    </div>
+  );
+}
+
+/** What writes did besides what was asked. It stays until it has been read. */
+export function Notes({ notes, onDismiss }: { notes: string[]; onDismiss(): void }) {
+  return notes.length > 0 ? <Caution texts={notes} verb="Dismiss" onClick={onDismiss} /> : null;
 }
 
 interface NoticeProps {

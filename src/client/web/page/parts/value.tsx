@@ -10,6 +10,14 @@ interface ValueProps {
   name: string;
   /** A past version; by default, the current one. */
   version?: number;
+  /** The layer whose version that is. */
+  vault?: string;
+  /** Give a reference's template in place of its value. */
+  template?: boolean;
+  /** The value of a setting, which is shown with no click. */
+  plain?: string;
+  /** Why a reference does not resolve. */
+  broken?: string;
   expired: boolean;
   /** Show every line, rather than what fits in a row. */
   whole?: boolean;
@@ -29,13 +37,14 @@ function Shown({ content, whole }: { content: Replies["read"]; whole?: boolean }
   );
 }
 
-/** A masked value. It is fetched at a click and kept only here, so it goes when this does: key it by revision. */
-export function Value({ name, version, expired, whole }: ValueProps) {
+/** A masked value. It is fetched at a click and kept only here, so it goes when this does: key it by its stamp. */
+export function Value({ name, version, vault, template, plain, broken, expired, whole }: ValueProps) {
   const { ask, tell } = usePage();
-  const [content, setContent] = useState<Replies["read"]>();
+  const [revealed, setContent] = useState<Replies["read"]>();
   const [busy, setBusy] = useState(false);
-  const label = version === undefined ? name : `version ${version}`;
-  const read = (): Promise<Replies["read"]> => ask("read", { name, version });
+  const content = plain === undefined ? revealed : { text: plain, bytes: plain.length };
+  const label = `${template ? "the template of " : ""}${version === undefined ? name : `version ${version}`}`;
+  const read = (): Promise<Replies["read"]> => ask("read", { name, version, vault, unresolved: template });
   const complain = (error: unknown): void => tell(messageOf(error), "bad");
 
   async function toggle(): Promise<void> {
@@ -47,7 +56,7 @@ export function Value({ name, version, expired, whole }: ValueProps) {
   }
 
   if (expired) {
-    if (content) setContent(undefined);
+    if (revealed) setContent(undefined);
     return <div class={`value faint ${whole ? "whole" : ""}`}>No longer served</div>;
   }
   return (
@@ -55,18 +64,26 @@ export function Value({ name, version, expired, whole }: ValueProps) {
       <div class="value-text">
         {content ? (
           <Shown content={content} whole={whole} />
+        ) : broken ? (
+          <span class="broken" title={broken}>
+            Broken: {broken}
+          </span>
         ) : (
           <span class="mask" role="img" aria-label="Hidden">
             ••••••••••••
           </span>
         )}
       </div>
-      <IconButton
-        icon={content ? "hide" : "show"}
-        label={`${content ? "Hide" : "Reveal"} ${label}`}
-        busy={busy}
-        onClick={toggle}
-      />
+      {plain !== undefined ? (
+        <span class="icon-button blank" />
+      ) : (
+        <IconButton
+          icon={content ? "hide" : "show"}
+          label={`${content ? "Hide" : "Reveal"} ${label}`}
+          busy={busy}
+          onClick={toggle}
+        />
+      )}
       {content && !("text" in content) ? (
         <IconButton icon="download" label={`Download ${label}`} onClick={() => download(name, content)} />
       ) : (

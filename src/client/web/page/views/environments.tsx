@@ -3,58 +3,76 @@ import type { Column } from "../../contract.js";
 import { useLoaded, usePage } from "../context.js";
 import { Checkbox, Search } from "../parts/controls.js";
 import { Icon } from "../parts/icon.js";
+import { originOf } from "../parts/layers.js";
 import { Alert, Loading, Notice } from "../parts/messages.js";
 import { Table } from "../parts/table.js";
 import { count, freshness, matcher, relative } from "../wording.js";
 
-type State = ReturnType<typeof freshness> | "missing" | "unknown";
+type State = ReturnType<typeof freshness> | "missing" | "broken" | "unknown";
 
 interface Cell {
   column: Column;
   state: State;
-  expires?: string | null;
+  secret?: Column["secrets"][number];
 }
 
-/** Goes to a name in one of the environments. */
-type Pick = (vault: string, name: string) => void;
+const GAPS: State[] = ["missing", "expired", "broken"];
 
-const TONES = { lasting: "set", soon: "badge warn", expired: "badge bad", missing: "badge gap", unknown: "faint" };
+const TONES = {
+  lasting: "set",
+  soon: "badge warn",
+  expired: "badge bad",
+  broken: "badge bad",
+  missing: "badge gap",
+  unknown: "faint",
+};
+
+function stateOf(secret: Cell["secret"]): State {
+  if (!secret) return "missing";
+  const state = freshness(secret.expires);
+  return secret.broken && state !== "expired" ? "broken" : state;
+}
 
 function tabulate(columns: Column[]): { name: string; cells: Cell[] }[] {
-  const held = columns.map((column) => ({ column, expiries: new Map(column.secrets) }));
-  const names = new Set(columns.flatMap(({ secrets }) => secrets.map(([name]) => name)));
+  const held = columns.map((column) => ({
+    column,
+    byName: new Map(column.secrets.map((secret) => [secret.name, secret])),
+  }));
+  const names = new Set(columns.flatMap(({ secrets }) => secrets.map(({ name }) => name)));
   return [...names].sort().map((name) => ({
     name,
-    cells: held.map(({ column, expiries }) => {
-      const expires = expiries.get(name);
-      return {
-        column,
-        expires,
-        state: column.problem ? "unknown" : expires === undefined ? "missing" : freshness(expires),
-      };
+    cells: held.map(({ column, byName }) => {
+      const secret = byName.get(name);
+      return { column, secret, state: column.problem ? "unknown" : stateOf(secret) };
     }),
   }));
 }
 
-function GridCell({ name, cell: { column, state, expires }, onPick }: { name: string; cell: Cell; onPick: Pick }) {
-  const soon = `Expires ${expires && relative(expires)}`;
-  const text = { lasting: "Set", soon, expired: "Expired", missing: "Missing", unknown: "Unknown" }[state];
+function GridCell({ name, cell: { column, state, secret } }: { name: string; cell: Cell }) {
+  const { visit } = usePage();
+  const origin = secret && originOf(secret);
+  const soon = `Expires ${secret?.expires && relative(secret.expires)}`;
+  const lasting = origin ?? "Set";
+  const text = { lasting, soon, expired: "Expired", broken: "Broken", missing: "Missing", unknown: "Unknown" }[state];
+  const aside = state !== "lasting" && origin;
   return (
     <td>
       <button
         type="button"
-        class={TONES[state]}
-        aria-label={`${name} in ${column.label}: ${text}`}
-        onClick={() => onPick(column.id, name)}
+        class={`${TONES[state]} ${secret?.layer.kind ?? ""}`}
+        aria-label={`${name} in ${column.label}: ${text}${aside ? `. ${aside}` : ""}`}
+        title={secret?.broken ?? origin}
+        onClick={() => visit(column.id, name)}
       >
-        {state === "lasting" && <Icon name="check" />}
-        {text}
+        {state === "lasting" && <Icon name={secret?.layer.kind === "base" ? "inherit" : "check"} />}
+        <span>{text}</span>
       </button>
+      {aside && <span class="origin">{aside}</span>}
     </td>
   );
 }
 
-function Grid({ columns, onPick }: { columns: Column[]; onPick: Pick }) {
+function Grid({ columns }: { columns: Column[] }) {
   const [search, setSearch] = useState("");
   const [onlyGaps, setOnlyGaps] = useState(false);
   // A secret can expire with no change to any file.
@@ -62,16 +80,14 @@ function Grid({ columns, onPick }: { columns: Column[]; onPick: Pick }) {
     const all = tabulate(columns);
     const summaries = columns.map(({ problem }, at) => {
       const amount = (wanted: State): number => all.filter(({ cells }) => cells[at]?.state === wanted).length;
-      const gaps = (["missing", "expired"] as const)
-        .filter(amount)
-        .map((gap) => `${amount(gap).toLocaleString("en")} ${gap}`);
+      const gaps = GAPS.filter(amount).map((gap) => `${amount(gap).toLocaleString("en")} ${gap}`);
       return problem ? "unreadable" : gaps.join(", ");
     });
     return { all, summaries };
   }, [columns, Math.floor(Date.now() / 5000)]);
   const rows = useMemo(() => {
     const matches = matcher(search);
-    const hasGap = (cells: Cell[]): boolean => cells.some(({ state }) => state === "missing" || state === "expired");
+    const hasGap = (cells: Cell[]): boolean => cells.some(({ state }) => GAPS.includes(state));
     return all.filter(({ name, cells }) => matches(name) && (!onlyGaps || hasGap(cells)));
   }, [all, search, onlyGaps]);
   const head = (
@@ -92,7 +108,7 @@ function Grid({ columns, onPick }: { columns: Column[]; onPick: Pick }) {
           {count(rows.length, "name")}
         </span>
         <Checkbox checked={onlyGaps} onChange={setOnlyGaps}>
-          Only missing or expired
+          Only missing or expired, or broken
         </Checkbox>
       </div>
       {columns.map(({ id, problem }) => (
@@ -115,7 +131,7 @@ function Grid({ columns, onPick }: { columns: Column[]; onPick: Pick }) {
                 {name}
               </th>
               {cells.map((cell) => (
-                <GridCell key={cell.column.id} name={name} cell={cell} onPick={onPick} />
+                <GridCell key={cell.column.id} name={name} cell={cell} />
               ))}
             </>
           )}
@@ -134,12 +150,12 @@ function Grid({ columns, onPick }: { columns: Column[]; onPick: Pick }) {
 }
 
 /** The project's environments against their names. It needs no key, and reads no value. */
-export function Environments({ stamp, onPick }: { stamp: string; onPick: Pick }) {
+export function Environments({ stamp }: { stamp: string }) {
   const { ask } = usePage();
   const { value: columns, error } = useLoaded(() => ask("environments", {}), stamp);
   if (error) return <Notice icon="alert" tone="bad" title="The environments cannot be compared" text={error} />;
   if (!columns) return <Loading />;
-  if (columns.length > 1) return <Grid columns={columns} onPick={onPick} />;
+  if (columns.length > 1) return <Grid columns={columns} />;
   const advice =
     "With two or more, this shows which names are missing or expired where. `env-vault init -e staging` makes one.";
   return (

@@ -1,6 +1,6 @@
 import { useEffect, useMemo, useState } from "preact/hooks";
 import { printable } from "../../../../base/printable.js";
-import type { SecretInfo } from "../../../../vault/info.js";
+import type { Listed } from "../../contract.js";
 import { usePage } from "../context.js";
 import { type Deed, Details } from "../dialogs/details.js";
 import { ImportForm } from "../dialogs/import.js";
@@ -8,12 +8,13 @@ import { DeleteForm, RenameForm } from "../dialogs/naming.js";
 import { SecretForm } from "../dialogs/secret-form.js";
 import { Button, IconButton, Search, useShortcut } from "../parts/controls.js";
 import { Icon } from "../parts/icon.js";
+import { Origin } from "../parts/layers.js";
 import { Expiry, Notice, When } from "../parts/messages.js";
 import { Table } from "../parts/table.js";
 import { Value } from "../parts/value.js";
 import { count, freshness, matcher } from "../wording.js";
 
-type Form = { kind: "add"; name?: string } | { kind: "import"; dropped?: File } | { kind: Deed; secret: SecretInfo };
+type Form = { kind: "add"; name?: string } | { kind: "import"; dropped?: File } | { kind: Deed; secret: Listed };
 
 const HEAD = (
   <>
@@ -46,19 +47,23 @@ function useDrop(drop: ((file: File) => void) | undefined): boolean {
   return over && drop !== undefined;
 }
 
-function Row({ secret, onOpen, onEdit }: { secret: SecretInfo; onOpen(): void; onEdit(): void }) {
+function Row({ secret, onOpen, onEdit }: { secret: Listed; onOpen(): void; onEdit(): void }) {
   const { readOnly } = usePage();
-  const { name, note, revision, updated, expires } = secret;
+  const { name, note, stamp, updated, expires, plain, broken, reference, layer } = secret;
   return (
     <>
       <th scope="row">
         <button type="button" class="name" title={name} onClick={onOpen}>
           {name}
         </button>
-        {note && <span class="note">{printable(note)}</span>}
+        <span class="note">
+          <Origin secret={secret} />
+          {reference && <span class="origin">Reference</span>}
+          {note && <span>{printable(note)}</span>}
+        </span>
       </th>
       <td>
-        <Value key={revision} name={name} expired={freshness(expires) === "expired"} />
+        <Value key={stamp} name={name} plain={plain} broken={broken} expired={freshness(expires) === "expired"} />
       </td>
       <td class="soft">
         <When time={updated} />
@@ -67,7 +72,9 @@ function Row({ secret, onOpen, onEdit }: { secret: SecretInfo; onOpen(): void; o
         <Expiry expires={expires} />
       </td>
       <td>
-        {!readOnly && <IconButton icon="edit" label={`Edit ${name}`} onClick={onEdit} />}
+        {!readOnly && (
+          <IconButton icon="edit" label={`${layer.kind === "base" ? "Override" : "Edit"} ${name}`} onClick={onEdit} />
+        )}
         <IconButton icon="more" label={`Details and history of ${name}`} onClick={onOpen} />
       </td>
     </>
@@ -76,23 +83,23 @@ function Row({ secret, onOpen, onEdit }: { secret: SecretInfo; onOpen(): void; o
 
 interface FormsProps {
   form: Form;
-  byName: Map<string, SecretInfo>;
+  byName: Map<string, Listed>;
   onRenamed(to: string): void;
   onClose(): void;
 }
 
 function Forms({ form, byName, onRenamed, onClose }: FormsProps) {
-  if (form.kind === "add") return <SecretForm name={form.name} onClose={onClose} />;
-  if (form.kind === "import") return <ImportForm dropped={form.dropped} onClose={onClose} />;
-  const { name } = form.secret;
-  if (form.kind === "delete") return <DeleteForm name={name} onClose={onClose} />;
-  if (form.kind === "rename") return <RenameForm name={name} onRenamed={onRenamed} onClose={onClose} />;
+  if (form.kind === "add") return <SecretForm name={form.name} byName={byName} onClose={onClose} />;
+  if (form.kind === "import") return <ImportForm byName={byName} dropped={form.dropped} onClose={onClose} />;
+  if (form.kind === "delete") return <DeleteForm secret={form.secret} onClose={onClose} />;
+  if (form.kind === "rename")
+    return <RenameForm secret={form.secret} byName={byName} onRenamed={onRenamed} onClose={onClose} />;
   const mode = form.kind === "regenerate" ? "random" : "text";
-  return <SecretForm base={form.secret} latest={byName.get(name)} mode={mode} onClose={onClose} />;
+  return <SecretForm base={form.secret} byName={byName} mode={mode} onClose={onClose} />;
 }
 
 interface SecretsProps {
-  secrets: SecretInfo[];
+  secrets: Listed[];
   /** A name that was picked in the grid: it is opened, or offered for adding. */
   wanted: string | undefined;
   onServed(): void;

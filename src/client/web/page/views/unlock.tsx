@@ -1,6 +1,7 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { printable } from "../../../../base/printable.js";
 import type { LockReason } from "../../../../vault/info.js";
-import type { Place, Ways } from "../../contract.js";
+import type { Layer, Status, Ways } from "../../contract.js";
 import { usePage, useTask } from "../context.js";
 import { Button, Field, FileButton, Segments, VERBATIM } from "../parts/controls.js";
 import { Alert, Notice } from "../parts/messages.js";
@@ -22,9 +23,17 @@ const SAVED = {
 
 const WAYS = { passphrase: "Passphrase", identity: "Identity" };
 
+interface UnlockProps {
+  /** The layer that the form asks for. */
+  asked: Layer;
+  locks: NonNullable<Status["locks"]>;
+  ways: Ways;
+  reason: LockReason | undefined;
+}
+
 /** The form that a locked vault shows. It offers only the ways that this vault has. */
-export function Unlock({ place, ways, reason }: { place: Place; ways: Ways; reason: LockReason | undefined }) {
-  const { ask } = usePage();
+export function Unlock({ asked, locks, ways, reason }: UnlockProps) {
+  const { ask, own } = usePage();
   const [task, savedTask] = [useTask(), useTask()];
   const [way, setWay] = useState<keyof typeof WAYS>(ways.passphrase ? "passphrase" : "identity");
   const [file, setFile] = useState<Upload>();
@@ -57,12 +66,25 @@ export function Unlock({ place, ways, reason }: { place: Place; ways: Ways; reas
     task.clear();
   }
 
+  const isOwn = asked.id === own.id;
+  const advice = isOwn
+    ? `Unlock \`${asked.path}\` to see and change its secrets.`
+    : `\`${own.path}\` takes values from \`${asked.path}\`. Unlock that too.`;
   return (
     <Notice
       icon="lock"
-      title="This vault is locked"
-      text={`${(reason && WHY[reason]) ?? ""} Unlock \`${place.path}\` to see and change its secrets.`}
+      title={isOwn ? "This vault is locked" : `${printable(asked.label)} is locked`}
+      text={`${(reason && WHY[reason]) ?? ""} ${advice}`}
     >
+      {locks.length > 1 && (
+        <ul class="locks" aria-label="Layers">
+          {locks.map(({ id, label, locked }) => (
+            <li key={id} class={`badge ${locked ? "" : "good"}`}>
+              {printable(label)}: {locked ? "locked" : "unlocked"}
+            </li>
+          ))}
+        </ul>
+      )}
       <form class="unlock" onSubmit={submit}>
         {ways.passphrase && ways.identity && (
           <Segments label="Unlock with" options={WAYS} value={way} onChange={choose} />
@@ -75,7 +97,16 @@ export function Unlock({ place, ways, reason }: { place: Place; ways: Ways; reas
             </FileButton>
           </div>
         )}
-        <Field label={way === "identity" ? "Its passphrase, if it has one" : "Passphrase"}>
+        <Field
+          label={
+            way === "identity"
+              ? "Its passphrase, if it has one"
+              : isOwn
+                ? "Passphrase"
+                : `Passphrase for ${printable(asked.path)}`
+          }
+          hint={locks.filter(({ locked }) => locked).length > 1 && "It opens every layer that it fits."}
+        >
           {(control) => (
             <input type="password" ref={input} required={way === "passphrase"} {...control} {...VERBATIM} />
           )}
