@@ -62,7 +62,7 @@ describe.skipIf(lacksBrowser())("references and settings on the page", () => {
     await sees("URL in .env.vault refers to SERVER, and cannot be read without it");
     await click("Delete");
     await settled();
-    await sees("Broken: URL -> SERVER, which is missing");
+    await sees("Broken: needs SERVER, which is missing");
   });
 
   test("a setting is shown, unless it draws on a secret, and leaves at a lock", async () => {

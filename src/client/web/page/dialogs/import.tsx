@@ -19,6 +19,11 @@ const MOST_FILE_MIB = 16;
 const MOST_WARNINGS = 5;
 const ENCODINGS = ["windows-1252", "windows-1250", "windows-1251", "shift_jis", "gbk", "big5", "euc-kr"];
 
+/** By custom, a file such as `.env.local` holds one person's values. */
+function isPersonal(file: string): boolean {
+  return /\.local$/i.test(file);
+}
+
 interface PlanProps {
   preview: Preview;
   /** What there is to say of a name besides its fate. */
@@ -140,8 +145,7 @@ export function ImportForm({
   const lookAtFile = (file: File): Promise<void> =>
     task.run(async () => {
       const { name, base64 } = await readUpload(file, MOST_FILE_MIB);
-      // A file such as .env.local holds personal values.
-      await look({ source: name, content: { base64 } }, local && /\.local$/i.test(name) ? local : target);
+      await look({ source: name, content: { base64 } }, local && isPersonal(name) ? local : target);
     });
   useEffect(() => void (dropped && lookAtFile(dropped)), [dropped]);
 
@@ -167,7 +171,7 @@ export function ImportForm({
 
   function remarkOn(name: string): string | undefined {
     const { layer, reference } = byName.get(name) ?? {};
-    if (!layer || layer.id === target.id) return reference && "now a reference";
+    if (!layer || layer.id === target.id) return reference && "holds a reference";
     return `${layer.id === local?.id ? "hidden by" : "overrides"} ${printable(layer.label)}`;
   }
 
@@ -215,6 +219,15 @@ export function ImportForm({
         </Field>
       )}
       <TargetField choices={local ? [own, local] : [own]} target={target} onChange={retarget} />
+      <Alert
+        tone="warn"
+        text={
+          source &&
+          isPersonal(source.source) &&
+          target.kind !== "local" &&
+          `${source.source} looks personal. Whoever shares \`${target.path}\` will get its values.`
+        }
+      />
       {isFile && (source.encoding !== undefined || task.error?.includes("--encoding")) && (
         <EncodingField source={source} retry={(next) => task.run(() => look(next))} />
       )}

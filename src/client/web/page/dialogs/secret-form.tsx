@@ -140,6 +140,8 @@ export function SecretForm({ base, byName, name: suggested = "", mode = "text", 
           )}
         </Field>
       )}
+      <TargetField choices={targets} target={target} onChange={setTarget} />
+      <Alert tone="warn" text={!task.busy && rivalry(page, target, winner)} />
       <ValueField
         draft={draft}
         change={(part) => setDraft((before) => ({ ...before, ...part }))}
@@ -157,8 +159,6 @@ export function SecretForm({ base, byName, name: suggested = "", mode = "text", 
       <Checkbox checked={isSetting} onChange={setMarked}>
         A setting, such as a port: not secret, so not masked
       </Checkbox>
-      <TargetField choices={targets} target={target} onChange={setTarget} />
-      <Alert tone="warn" text={!task.busy && rivalry(page, target, winner)} />
       <Field label="Note" hint="Optional. Names and notes can be read without the key.">
         {(control) => (
           <input

@@ -66,7 +66,8 @@ export function Value({ name, version, vault, template, plain, broken, expired, 
           <Shown content={content} whole={whole} />
         ) : broken ? (
           <span class="broken" title={broken}>
-            Broken: {broken}
+            {/* A row has little room, and already gives the name that the chain starts with. */}
+            Broken: {broken.replace(/^\S+ -> (?=.*, which)/, "needs ")}
           </span>
         ) : (
           <span class="mask" role="img" aria-label="Hidden">
