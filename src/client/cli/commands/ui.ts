@@ -68,7 +68,8 @@ async function ui(context: Context, { port, open, linger }: UiFlags): Promise<vo
   const { servePage } = await import("../../web/main.js");
   const admitted = (): void => notify("A tab has used the address.");
   await servePage({ choice: context.chosen.one, given: context.user.given, port, admitted }, (page) =>
-    attend(page, open, lingerMs, context.user.interactive),
+    // Not `user.interactive`: a background job cannot ask now, but takes Enter once it is brought back.
+    attend(page, open, lingerMs, context.options.input),
   );
 }
 
