@@ -27,6 +27,7 @@ import { registerKeychain } from "./commands/keychain.js";
 import { registerList } from "./commands/list.js";
 import { registerLock } from "./commands/lock.js";
 import { registerMcp } from "./commands/mcp.js";
+import { registerMigrate } from "./commands/migrate.js";
 import { registerRecipients } from "./commands/recipients.js";
 import { registerRename } from "./commands/rename.js";
 import { registerRepair } from "./commands/repair.js";
@@ -42,7 +43,7 @@ import { globalOptions } from "./context/global-options.js";
 import { print } from "./terminal/output.js";
 
 const GROUPS: [string, Register[]][] = [
-  ["Start here:", [registerInit, registerUnlock, registerSet, registerGet, registerRun]],
+  ["Start here:", [registerMigrate, registerInit, registerUnlock, registerSet, registerGet, registerRun]],
   [
     "Secrets:",
     [
@@ -68,7 +69,7 @@ const GROUPS: [string, Register[]][] = [
 ];
 
 const EXAMPLES = `Examples:
-  env-vault init && env-vault import .env    move a project off its .env file
+  env-vault migrate                          move a project off its .env files
   env-vault unlock                           enter the passphrase once
   env-vault set API_KEY                      store a secret, typed unseen
   env-vault get API_KEY                      print it

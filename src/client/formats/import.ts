@@ -1,11 +1,14 @@
 import { VaultError } from "../../base/errors.js";
 import { decodeText } from "../../base/text.js";
-import { Collector } from "./import/collector.js";
+import { listNames } from "../../vault/secrets/names.js";
+import { type Assignment, Collector } from "./import/collector.js";
 import { readDotenv } from "./import/dotenv.js";
 import { refuseEncrypted } from "./import/encrypted.js";
 import { readEnvenc } from "./import/envenc.js";
+import { expandOver, type Stored } from "./import/expand.js";
 import { readJson } from "./import/json.js";
 import type { ImportFormat } from "./import/kinds.js";
+import { referenceWarnings } from "./import/remarks.js";
 import { readTokenRing } from "./import/tokenring.js";
 import { hasJsonName, opening } from "./json-shape.js";
 
@@ -21,17 +24,51 @@ export interface ImportOptions {
   category?: string;
   /** Gives another tool's passphrase. Called at most once, and only for a file that has the shape of its vault. */
   passphrase?: () => Promise<string>;
+  /** Reads `$NAME` and the like as references. `layers` is what the vault lists, which they may refer to as well. */
+  expand?: { layers: readonly Stored[] };
 }
 
 /** What a file held. Every name and size is within the vault's limits. */
 export interface Imported {
   secrets: Map<string, string>;
-  /** One for each line that was left out or may not mean what it seems to. None shows a value. */
+  /** With `expand`, the names whose values are templates, to be written with `expand`. */
+  references?: Set<string>;
+  /** Of lines that were left out or may not mean what they seem to. None shows a value. */
   warnings: string[];
 }
 
-/** Reads all of a file's secrets, or throws. Nothing in a value is expanded. */
+/** Reads all of a file's secrets, or throws. */
 export async function readSecrets(bytes: Uint8Array, options: ImportOptions): Promise<Imported> {
+  return combine([await readAssignments(bytes, options)], options.expand);
+}
+
+/** What several files give together. The later wins, and with `expand` each may refer to the others. */
+export function combine(files: readonly Collector[], expand?: ImportOptions["expand"]): Imported {
+  const all = new Map<string, Assignment>();
+  const warnings = files.flatMap((file) => {
+    const own = [...file.assignments.values()];
+    const replaced = own.flatMap(({ name, value }) => ((all.get(name)?.value ?? value) === value ? [] : name));
+    for (const assignment of own) all.set(assignment.name, assignment);
+    return [
+      ...file.warnings,
+      ...(expand ? [] : referenceWarnings(file.assignments)),
+      ...(replaced.length > 0 ? [`${file.source} wins over an earlier file for ${listNames(replaced)}.`] : []),
+    ];
+  });
+  if (!expand) {
+    return { secrets: new Map([...all].map(([name, { value }]) => [name, value])), warnings };
+  }
+  const expansion = expandOver(all.values(), expand.layers);
+  const readings = [...expansion.readings];
+  return {
+    secrets: new Map(readings.map(([{ name }, { text }]) => [name, text])),
+    references: new Set(readings.flatMap(([{ name }, { isReference }]) => (isReference ? name : []))),
+    warnings: [...warnings, ...expansion.warnings],
+  };
+}
+
+/** Reads a file as it is typed, or throws. */
+export async function readAssignments(bytes: Uint8Array, options: Omit<ImportOptions, "expand">): Promise<Collector> {
   const { source, format, category } = options;
   if (category !== undefined && format !== "tokenring") {
     throw new VaultError("INVALID", "--category applies only to --format tokenring.");
@@ -54,7 +91,7 @@ export async function readSecrets(bytes: Uint8Array, options: ImportOptions): Pr
       await readEnvenc(text, found, () => askPassphrase(options));
       break;
   }
-  return { secrets: found.secrets, warnings: found.warnings };
+  return found;
 }
 
 function detectFormat(text: string, source: string): ImportFormat {

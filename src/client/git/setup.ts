@@ -1,7 +1,8 @@
+import { realpathSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import { appendLines } from "./ignore.js";
-import { askGit, fields, git } from "./process.js";
+import { askGit, fields, git, workTree } from "./process.js";
 
 const DRIVER = "env-vault";
 const ATTRIBUTES = `merge=${DRIVER} diff=${DRIVER}`;
@@ -24,7 +25,7 @@ function launcher(node: string, script: string): string {
 }
 
 /** Defines the drivers in the repository's config, which linked worktrees share and clones do not get. */
-export function installDrivers(top: string, node: string, script: string): void {
+function installDrivers(top: string, node: string, script: string): void {
   const command = launcher(node, script);
   const settings = {
     [`merge.${DRIVER}.name`]: "env-vault, secret by secret",
@@ -55,7 +56,7 @@ function append(file: string, patterns: string[]): string[] {
 }
 
 /** Has `.gitattributes` name the drivers for the usual vault files, and for `vaults`. Gives whether it changed. */
-export function assignDrivers(top: string, vaults: readonly string[]): boolean {
+function assignDrivers(top: string, vaults: readonly string[]): boolean {
   const file = join(top, ".gitattributes");
   const added = append(file, USUAL_NAMES);
   for (const vault of vaults) {
@@ -74,4 +75,11 @@ export function assignDrivers(top: string, vaults: readonly string[]): boolean {
 export function upgradeDrivers(folder: string): void {
   if (askGit(folder, ["config", "--local", RECURSIVE])?.toString().trim() === "binary")
     askGit(folder, ["config", "--local", RECURSIVE, "text"]);
+}
+
+/** Has the repository around `folder` use this program for its vaults. Gives whether `.gitattributes` changed. */
+export function setUpGit(folder: string, vaults: readonly string[]): boolean {
+  const top = realpathSync.native(workTree(folder));
+  installDrivers(top, process.execPath, realpathSync(process.argv[1] ?? ""));
+  return assignDrivers(top, vaults);
 }

@@ -21,7 +21,8 @@ describe("dotenv", () => {
     const { secrets, warnings } = await read(sample.text);
     expect(Object.fromEntries(secrets)).toEqual(sample.values);
     expect(parse(sample.text)).toEqual(sample.values);
-    expect(warnings).toEqual(sample.warningLine ? [expect.stringContaining(`in, line ${sample.warningLine}: `)] : []);
+    const lines = [sample.warningLines ?? sample.warningLine ?? []].flat();
+    expect(warnings).toEqual(lines.map((line) => expect.stringContaining(`in, line ${line}: `)));
   });
 
   test.each(cases.filter((sample) => sample.errorLine))("refuses $name", async (sample) => {

@@ -5,8 +5,7 @@ import { readUserFile } from "../../../system/user-file.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
 import { MAX_FILE_BYTES } from "../../../vault/limits.js";
 import { outline } from "../../git/outline.js";
-import { workTree } from "../../git/process.js";
-import { assignDrivers, installDrivers } from "../../git/setup.js";
+import { setUpGit } from "../../git/setup.js";
 import { isIgnored } from "../../git/status.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
@@ -15,10 +14,8 @@ import { notify, printLines, warn } from "../terminal/output.js";
 import { registerResolve } from "./resolve.js";
 
 function setup(context: Context): void {
-  const top = realpathSync.native(workTree(process.cwd()));
   const vaults = context.chosen.all.map((choice) => likelyVaultPath(locateVault(choice)));
-  installDrivers(top, process.execPath, realpathSync(process.argv[1] ?? ""));
-  const changed = assignDrivers(top, vaults);
+  const changed = setUpGit(process.cwd(), vaults);
   notify("Git now merges vault files secret by secret in this clone, and `git diff` shows their names.");
   if (changed) notify("Commit .gitattributes. Each other clone has to run `env-vault git setup` once too.");
   for (const vault of vaults) {

@@ -9,11 +9,11 @@ import { hasSecret } from "../../unlocking/key-sources.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { createAt } from "../context/new-vault.js";
 import { unlockInTurn } from "../context/recover.js";
 import { describeState, describeUnlock } from "../context/state-text.js";
 import { notify } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
-import { createAt } from "./init.js";
 
 interface UnlockFlags {
   timeout?: string;

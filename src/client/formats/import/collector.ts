@@ -3,19 +3,41 @@ import { invalidAt, located } from "../../../base/location.js";
 import { checkValueSize, MAX_SECRETS } from "../../../vault/limits.js";
 import { checkName } from "../../../vault/secrets/names.js";
 
+/** One name and its value as a file has them. */
+export interface Assignment {
+  name: string;
+  /** Without its quotes, and with nothing expanded. */
+  value: string;
+  source: string;
+  line: number | undefined;
+  /** Where the file first sets the name, if it does so more than once. */
+  firstLine: number | undefined;
+  /** In a dotenv file, the quote around the value, which may be empty. */
+  quote: string | undefined;
+}
+
+/** The text after a `#`, and the name on whose line it stands, if any. */
+export interface Comment {
+  line: number;
+  text: string;
+  beside?: string;
+}
+
 /** Gathers one file's secrets and warnings, and applies the rules that all formats share. */
 export class Collector {
-  readonly secrets = new Map<string, string>();
+  readonly assignments = new Map<string, Assignment>();
+  readonly comments: Comment[] = [];
+  /** The lines with text that went into neither a value nor a comment. */
+  readonly dropped: number[] = [];
   readonly warnings: string[] = [];
   readonly source: string;
-  readonly #lines = new Map<string, number | undefined>();
 
   constructor(source: string) {
     this.source = source;
   }
 
   /** Takes a secret if a vault can hold it. A later one replaces an earlier one of the same name. */
-  add(name: string, value: string, line?: number): void {
+  add(name: string, value: string, line?: number, quote?: string): void {
     try {
       checkName(name);
       checkValueSize(name, Buffer.byteLength(value));
@@ -28,11 +50,20 @@ export class Collector {
         `the value of ${name} has half of a surrogate pair, which is not text. Mend its \\u escape.`,
       );
     }
-    const earlier = this.#lines.get(name);
-    if (earlier !== undefined) this.warn(line, `${name} is also set on line ${earlier}. The last one wins.`);
-    this.#lines.set(name, line);
-    this.secrets.set(name, value);
-    if (this.secrets.size > MAX_SECRETS) {
+    const earlier = this.assignments.get(name);
+    if (earlier?.line !== undefined) {
+      this.warn(line, `${name} is also set on line ${earlier.line}. The last one wins.`);
+      if (earlier.value !== value) this.dropped.push(earlier.line);
+    }
+    this.assignments.set(name, {
+      name,
+      value,
+      source: this.source,
+      line,
+      firstLine: earlier?.firstLine ?? line,
+      quote,
+    });
+    if (this.assignments.size > MAX_SECRETS) {
       throw this.error(line, `there are too many secrets. The limit is ${MAX_SECRETS}.`);
     }
   }

@@ -11,6 +11,8 @@ const QUOTES = ['"', "'", "`"];
 interface Remarks {
   warn(problem: string): void;
   error(problem: string): Error;
+  comment(text: string): void;
+  dropped(): void;
 }
 
 /**
@@ -30,17 +32,21 @@ export function readDotenv(input: string, found: Collector): void {
       const read = readValue(text, start + head.length, {
         warn: (problem) => found.warn(line, `the value of ${name} ${problem}`),
         error: (problem) => found.error(line, `the value of ${name} ${problem}`),
+        comment: (comment) => found.comments.push({ line, text: comment, beside: name }),
+        dropped: () => found.dropped.push(line),
       });
-      found.add(name, read.value, line);
+      found.add(name, read.value, line, read.quote);
       if (!equals) found.warn(line, `${name} is followed by a colon, which was read as "=".`);
       for (; end < read.end; line++) end = endOfLine(text, end + 1);
     } else if (!BLANK_OR_COMMENT.test(content)) {
       skipLine(content, line, found);
       lastSkipped = line;
+    } else if (content.includes("#")) {
+      found.comments.push({ line, text: content.slice(content.indexOf("#") + 1) });
     }
     start = end + 1;
   }
-  if (found.secrets.size === 0 && lastSkipped !== undefined) {
+  if (found.assignments.size === 0 && lastSkipped !== undefined) {
     throw found.error(lastSkipped, "this is not NAME=value, and no other line is. Check the file, or pass --format.");
   }
 }
@@ -59,18 +65,19 @@ function skipLine(content: string, line: number, found: Collector): void {
     ? 'what stands before "=" is not a name (letters, digits and _ . / -)'
     : "it is not NAME=value";
   found.warn(line, `skipped, because ${cause}.`);
+  found.dropped.push(line);
 }
 
 /** Reads the value that follows "=" at `from`. `end` is an offset on its last line. */
-function readValue(text: string, from: number, remarks: Remarks): { value: string; end: number } {
+function readValue(text: string, from: number, remarks: Remarks): { value: string; end: number; quote: string } {
   const end = endOfLine(text, from);
   const rest = text.slice(from, end);
   const open = end - rest.trimStart().length;
   const quote = text.charAt(open);
-  if (!QUOTES.includes(quote)) return { value: readBare(rest, remarks), end };
+  if (!QUOTES.includes(quote)) return { value: readBare(rest, remarks), end, quote: "" };
 
   const close = findClosingQuote(text, open);
-  if (close === undefined) return { value: expandLineEnds(readMisquoted(rest, quote, remarks), quote), end };
+  if (close === undefined) return { value: expandLineEnds(readMisquoted(rest, quote, remarks), quote), end, quote };
 
   const body = text.slice(open + 1, close);
   if (body.includes(quote)) {
@@ -79,7 +86,9 @@ function readValue(text: string, from: number, remarks: Remarks): { value: strin
   if (/\n(?:export )?[A-Z_][A-Z0-9_]*=[^=\n]/.test(body)) {
     remarks.warn("takes in later lines that look like NAME=value. Check that its closing quote is not missing.");
   }
-  return { value: expandLineEnds(body, quote), end: close };
+  const after = text.slice(close + 1, endOfLine(text, close)).trim();
+  if (after !== "") remarks.comment(after.slice(1));
+  return { value: expandLineEnds(body, quote), end: close, quote };
 }
 
 /** A quote after a backslash may or may not close the value: the last one that ends its line does. */
@@ -98,6 +107,9 @@ function readBare(rest: string, remarks: Remarks): string {
   const hash = rest.indexOf("#");
   if (hash >= 0 && !/\s/.test(rest.charAt(hash - 1))) {
     remarks.warn('ends at a "#", which starts a comment. Quote the value to keep the rest.');
+    remarks.dropped();
+  } else if (hash >= 0) {
+    remarks.comment(rest.slice(hash + 1));
   }
   const value = (hash < 0 ? rest : rest.slice(0, hash)).trim();
   if (OPEN_PEM_BLOCK.test(value)) throw remarks.error("runs over several lines without quotes. Put it in quotes.");

@@ -1,0 +1,62 @@
+import { VaultError } from "../../../base/errors.js";
+import { explain } from "../../../project/advice.js";
+import { locateBase } from "../../../project/locate.js";
+import { recordedBase } from "../../../project/stack.js";
+import { refuseExisting } from "../../../vault/file/create.js";
+import { checkRecipient } from "../../../vault/keys/slots.js";
+import { createVault } from "../../api/open-vault.js";
+import { lifetimeOf } from "../../settings/settings.js";
+import { unlockInDaemon } from "../../unlocking/unlock.js";
+import { notify, warn } from "../terminal/output.js";
+import type { Context } from "./context.js";
+import { ensureKeyFile, newPassphrase } from "./new-passphrase.js";
+import { describeUnlock } from "./state-text.js";
+
+export interface InitOptions {
+  recipient?: string[];
+  withPassphrase?: boolean;
+  extends?: string;
+}
+
+function givenPassphrase(context: Context): string | undefined {
+  const { ENV_VAULT_NEW_PASSPHRASE: fresh, ENV_VAULT_PASSPHRASE: usual } = process.env;
+  return context.options.passphraseFile === undefined ? fresh || (usual ?? fresh) : context.user.given.passphrase;
+}
+
+/** Makes a vault at `file`. Its passphrase is remembered, so that this command does not ask for it a third time. */
+export async function createAt(
+  context: Context,
+  file: string,
+  { recipient: recipients = [], withPassphrase, extends: base }: InitOptions = {},
+): Promise<void> {
+  refuseExisting(file);
+  if (base !== undefined) recordedBase(file, locateBase(base, file));
+  for (const recipient of recipients) checkRecipient({ recipient }, []);
+  const wantsPassphrase = recipients.length === 0 || withPassphrase;
+  if (!wantsPassphrase && context.options.keyFile !== undefined) {
+    throw new VaultError("INVALID", "A key file goes with a passphrase. Add --with-passphrase.");
+  }
+  const advice = "set ENV_VAULT_PASSPHRASE, or pass --passphrase-file";
+  const passphrase = wantsPassphrase ? await newPassphrase(context, file, givenPassphrase(context), advice) : undefined;
+  const keyFile = wantsPassphrase ? context.user.given.keyFile : undefined;
+  if (typeof keyFile === "string") await ensureKeyFile(keyFile);
+  await (await createVault({ file, passphrase, keyFile, recipients, extends: base })).close();
+  notify(base === undefined ? `Created ${file}` : `Created ${file}, which extends ${locateBase(base, file)}`);
+  if (passphrase !== undefined) context.user.remembered.unshift(passphrase);
+}
+
+/** Where a passphrase was just typed at a terminal, leaves the vault unlocked, with every layer that it fits. */
+export async function unlockNew(context: Context, file: string): Promise<void> {
+  const { user, options } = context;
+  if (!options.daemon || !user.interactive || user.remembered.length === 0 || givenPassphrase(context) !== undefined)
+    return;
+  try {
+    const unlocked = await unlockInDaemon(await context.remote({ file }), user.sources, {
+      needs: "own",
+      renew: "none",
+    });
+    if (unlocked.length > 0) notify(describeUnlock(unlocked, lifetimeOf({}, true)));
+  } catch (error) {
+    warn(`It could not be left unlocked: ${explain(error, file)}`);
+  }
+}
