@@ -82,7 +82,6 @@ export class Sessions<G extends Guard = Guard> {
 
   /** A vault as it is on disk now. Use it within this tick. With `method`, that counts as a use. */
   opened(path: string, method?: Method): Opened {
-    if (this.#open.get(path)?.owner) this.#polled(path);
     return (method ? this.use(path, method) : this.require(path).session).store.current();
   }
 
@@ -96,7 +95,7 @@ export class Sessions<G extends Guard = Guard> {
 
   /** Like {@link Sessions.find}, for a request that needs the key. */
   require(path: string): Unlocked<G> {
-    const unlocked = this.find(path);
+    const unlocked = this.#open.get(path)?.owner ? this.#polled(path) : this.find(path);
     if (!unlocked) throw lockedError(path, this.#reasons.get(path));
     return unlocked;
   }

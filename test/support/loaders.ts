@@ -53,7 +53,12 @@ export const LOADERS = Object.keys(COMMANDS);
 /** What `loader` makes of each folder. Null where it refuses the file. */
 export function load(loader, folders, mode = "development") {
   const [program, ...args] = COMMANDS[loader];
-  const options = { cwd: join(import.meta.dirname, "../.."), env: { PATH: process.env.PATH }, timeout: 120_000 };
+  const options = {
+    cwd: join(import.meta.dirname, "../.."),
+    env: { PATH: process.env.PATH },
+    timeout: 120_000,
+    stdio: "pipe",
+  };
   const results = JSON.parse(execFileSync(program, [...args, mode, ...folders], options).toString());
   for (const result of results) delete result?.PATH;
   return results;

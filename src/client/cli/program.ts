@@ -43,7 +43,7 @@ import { globalOptions } from "./context/global-options.js";
 import { print } from "./terminal/output.js";
 
 const GROUPS: [string, Register[]][] = [
-  ["Start here:", [registerMigrate, registerInit, registerUnlock, registerSet, registerGet, registerRun]],
+  ["Start here:", [registerInit, registerUnlock, registerSet, registerGet, registerRun]],
   [
     "Secrets:",
     [
@@ -59,7 +59,7 @@ const GROUPS: [string, Register[]][] = [
       registerUi,
     ],
   ],
-  ["In and out:", [registerImport, registerExport, registerEncrypt, registerMcp]],
+  ["In and out:", [registerMigrate, registerImport, registerExport, registerEncrypt, registerMcp]],
   ["Sessions and keys:", [registerLock, registerKeychain, registerRotate, registerAudit, registerWatch]],
   [
     "Teams and other machines:",

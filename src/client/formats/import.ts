@@ -50,8 +50,8 @@ export function combine(files: readonly Collector[], expand?: ImportOptions["exp
     const replaced = own.flatMap(({ name, value }) => ((all.get(name)?.value ?? value) === value ? [] : name));
     for (const assignment of own) all.set(assignment.name, assignment);
     return [
-      ...file.warnings,
       ...(expand ? [] : referenceWarnings(file.assignments)),
+      ...file.warnings,
       ...(replaced.length > 0 ? [`${file.source} wins over an earlier file for ${listNames(replaced)}.`] : []),
     ];
   });

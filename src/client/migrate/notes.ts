@@ -33,14 +33,14 @@ function undecorated(text: string): string {
 }
 
 /** The lines of a block that are safe to leave readable. */
-function safeIn(block: readonly Comment[], known: readonly string[]): Comment[] {
+function safeIn(block: readonly Comment[], name: string, known: readonly string[]): Comment[] {
   let isQuoted = false;
   let followsSecret = false;
   return block.filter((comment) => {
     const { text } = comment;
     // A value that was commented out may go on for several lines, each of which looks harmless.
     const continues = isQuoted || (followsSecret && !text.includes(" "));
-    followsSecret = continues || text.length > MAX_NOTE_LENGTH || mayHoldSecret(comment, known);
+    followsSecret = continues || text.length > MAX_NOTE_LENGTH || mayHoldSecret(comment, name, known);
     isQuoted = isQuoted ? !/["'`]$/.test(text) : /=\s*(["'`])(?!.*\1)/.test(text);
     return !followsSecret;
   });
@@ -56,11 +56,12 @@ export function notesOf(file: Collector, known: readonly string[]): { notes: Map
     const { line = 0, beside } = whole.at(-1) ?? {};
     while (next < assignments.length - 1 && (assignments[next]?.line ?? 0) < line) next++;
     const block = whole.filter(({ text }) => text !== "");
-    const safe = safeIn(block, known);
     const name = beside ?? assignments[next]?.name;
+    if (name === undefined) continue;
+    const safe = safeIn(block, name, known);
     // A block apart, with an assignment that was commented out, speaks of that one.
     const isAboutOther = safe.length < block.length && assignments[next]?.line !== line + 1;
-    if (name === undefined || safe.length === 0 || isAboutOther) continue;
+    if (safe.length === 0 || isAboutOther) continue;
     const earlier = notes.get(name);
     const text = [...(earlier ? [earlier] : []), ...safe].map((each) => each.text).join(" ");
     if (text.length <= MAX_NOTE_LENGTH)

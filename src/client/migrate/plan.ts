@@ -70,10 +70,8 @@ function chainOf(vault: string, base: string): string[] {
 function viewOf(layers: readonly string[], files: ReadonlyMap<string, Plaintext>): View {
   const view = new Map<string, Assignment | Stored>();
   for (const layer of layers) {
+    for (const { name, versions } of entriesAt(layer)) view.set(name, { name, reference: versions[0].reference });
     for (const [name, assignment] of files.get(layer)?.content.assignments ?? []) view.set(name, assignment);
-    for (const { name, versions } of entriesAt(layer)) {
-      if (!files.get(layer)?.content.assignments.has(name)) view.set(name, { name, reference: versions[0].reference });
-    }
   }
   return view;
 }
@@ -152,7 +150,7 @@ export async function planMigration(folder: string): Promise<Plan> {
   });
   const { readings, warnings } = expandViews(scenes.map(({ view }) => view));
   const known = [...readings].flatMap(([{ name }, { text }]) =>
-    isSecretName(name) && text.length >= 4 && !isSetting(name, text) ? text : [],
+    isSecretName(name) && text.length >= 4 && text !== "null" && !isSetting(name, text) ? text : [],
   );
   const moves = [...files].map(([target, file]) => ({
     file,

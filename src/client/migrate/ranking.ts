@@ -2,7 +2,6 @@
 import { listNames } from "../../vault/secrets/names.js";
 import type { Assignment } from "../formats/import/collector.js";
 import { isAssignment } from "../formats/import/expand.js";
-import { usesIn } from "../formats/import/spelling.js";
 import type { Plan, Scene } from "./plan.js";
 
 function assignmentsOf({ moves }: Plan, name: string): ReadonlyMap<string, Assignment> {
@@ -24,22 +23,6 @@ function nextWarnings(plan: Plan, { mode, view }: Scene): string[] {
   return names.length > 0 ? [`${fact}: to keep your own values there, put them in .env.${mode}.local.`] : [];
 }
 
-/** Vite 6 expands names in the order in which any file first set them, and a view has that order too. */
-function viteWarnings({ readings }: Plan, { view }: Scene): string[] {
-  const order = new Map([...view.keys()].map((name, index) => [name, index]));
-  return [...view.values()].filter(isAssignment).flatMap((own) => {
-    const early = usesIn(readings.get(own)?.pieces ?? []).filter(({ name }) => {
-      const target = view.get(name);
-      const isAbove = isAssignment(target) && target.source === own.source && (target.line ?? 0) < (own.firstLine ?? 0);
-      return isAbove && (order.get(name) ?? 0) > (order.get(own.name) ?? 0);
-    });
-    return early.map(
-      ({ name }) =>
-        `${own.name} in ${own.source} draws on ${name}. Vite 6 reads that as empty, since a lower file sets ${own.name} first.`,
-    );
-  });
-}
-
 function hiddenWarnings({ moves }: Plan, { mode, view }: Scene): string[] {
   const own = moves.filter(({ file }) => file.mode === undefined || file.mode === mode);
   const hidden = new Set(
@@ -51,9 +34,5 @@ function hiddenWarnings({ moves }: Plan, { mode, view }: Scene): string[] {
 
 export function rankingWarnings(plan: Plan): string[] {
   const scenes = plan.scenes.filter(({ local }) => local);
-  return [
-    ...new Set(
-      scenes.flatMap((scene) => [nextWarnings, viteWarnings, hiddenWarnings].flatMap((each) => each(plan, scene))),
-    ),
-  ];
+  return [...new Set(scenes.flatMap((scene) => [nextWarnings, hiddenWarnings].flatMap((each) => each(plan, scene))))];
 }

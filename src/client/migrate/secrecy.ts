@@ -39,12 +39,12 @@ function isProse(token: string): boolean {
   return words.length <= 3 && words.every((word) => WORD.test(word));
 }
 
-/** Whether a comment could give a secret away. `known` has the values that are secret by their names. */
-export function mayHoldSecret({ text, beside }: Comment, known: readonly string[]): boolean {
+/** Whether a comment could give a secret away. It is about `name`, and `known` has the values that are secret by their names. */
+export function mayHoldSecret({ text, beside }: Comment, name: string, known: readonly string[]): boolean {
   const tokens = text.split(/\s+/);
-  // As in `PASSWORD=abc #def`, or an earlier password beside the present one.
-  if (beside !== undefined && isSecretName(beside) && tokens.length === 1 && !/^(required|optional)$/i.test(text))
-    return true;
+  // One word at a secret may be its earlier value, or its rest as in `PASSWORD=abc #def`. Above it, it may be a heading.
+  const isHeading = beside === undefined && (/^\p{Lu}/u.test(text) || name.toLowerCase().includes(text));
+  if (!isHeading && isSecretName(name) && tokens.length === 1 && !/^(required|optional)$/i.test(text)) return true;
   return (
     TELLTALES.some((sign) => sign.test(text)) || !tokens.every(isProse) || known.some((each) => text.includes(each))
   );

@@ -75,6 +75,7 @@ test.each([
   "# token: swordfish\nA=x",
   "# admin / swordfish\nA=x",
   "# use hunter2 on staging\nA=x",
+  "# swordfish\nDB_PASSWORD=other",
   "# door 4711\nA=x",
   "# AKIAIOSFODNNEXAMPLE\nA=x",
   "# correct-horse-battery-staple\nA=x",
@@ -113,7 +114,7 @@ test("a file is deleted only if it is unchanged, no link, and wholly taken over"
   expect(deletePlaintext((await planMigration(folder)).moves[0])).toContain("link");
 });
 
-test("the plan says where Next.js and Vite would give another value", async () => {
+test("the plan says where Next.js would give another value", async () => {
   const ranked = await planOf({
     ".env.local": "A=mine\nB=same",
     ".env.production": "A=prod\nB=same",
@@ -124,8 +125,6 @@ test("the plan says where Next.js and Vite would give another value", async () =
     expect.stringContaining(".env.production wins over .env.local for A, as in Vite. Next.js"),
     expect.stringContaining("Next.js leaves out .env.local in tests"),
   ]);
-  const ordered = await planOf({ ".env": "A=1", ".env.local": "C=3\nA=${C}" });
-  expect(rankingWarnings(ordered)).toEqual([expect.stringContaining("Vite 6 reads that as empty")]);
 });
 
 test("a cycle that only one environment has stays as typed", async () => {

@@ -30,7 +30,7 @@ describe.skipIf(lacksLoaders())("the sample projects", () => {
     ["vite", "Vite"],
     ["next", "Next.js"],
     ["laravel", "phpdotenv"],
-    // Vite 8 never ends on a name that defaults to itself.
+    // Under Node 20, Vite 8 sorts the names and then never ends on this file.
     ["compose", "dotenv-expand"],
   ])("%s runs with the values that %s gave", async (project, loader) => {
     const { box, expected } = sample(project);

@@ -85,7 +85,9 @@ async function offerDeletion(context: Context, { moves }: Plan, flags: MigrateFl
   }
   const left = moves.filter(({ file }) => existsSync(file.path));
   if (left.length > 0) {
-    const first = left.some(whyKept) ? "Take out what you no longer need of the lines above, and then " : "";
+    const first = left.some(({ leftOver }) => leftOver.length > 0)
+      ? "Take out what you no longer need of the lines above, and then "
+      : "";
     notify(`Still in plain text: ${namesOf(left)}. ${first}\`env-vault migrate --delete\` checks again and deletes.`);
   }
   return isComplete;

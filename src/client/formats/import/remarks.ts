@@ -1,4 +1,4 @@
-// What there is to say of a file's dollars. Each claim about a loader is checked against it, but for Compose and Vite 6.
+// What there is to say of a file's dollars. Each claim about a loader is checked against it, but for those about Compose.
 import { located } from "../../../base/location.js";
 import type { Assignment } from "./collector.js";
 import { readSpelling, usesIn } from "./spelling.js";
@@ -28,9 +28,9 @@ const REMARKS = {
   nested: "a reference within a default was read as one. python-dotenv leaves it as typed.",
   joined: "$NAME was read apart from the $ or } after it. Next.js reads them as one.",
   later:
-    "a name that is set further down was given its final value. dotenv-expand, Vite 6, phpdotenv and python-dotenv read from the top, and may not have it yet.",
+    "a name that is set further down was given its final value. dotenv-expand, phpdotenv and python-dotenv read from the top, and may not have it yet.",
   elsewhere:
-    "a name from another file or layer was read as a reference. Next.js sees it only if that file ranks higher, and Vite 6 only if it is set first.",
+    "a name from another file or layer was read as a reference. Next.js sees it only if that file ranks higher.",
   rescan: "a $ in text that is put in stays as it is. dotenv-expand, Vite and Next.js may expand it again.",
   backslash: "a backslash was kept. phpdotenv and python-dotenv may read it as an escape.",
   backtick: "backticks were read as quotes. phpdotenv and python-dotenv keep them.",
