@@ -1,4 +1,5 @@
 // Carries out a plan. Each step finds its work done or does it, so a migration can be run again after an interruption.
+
 import { existsSync } from "node:fs";
 import { hasCode, VaultError } from "../../base/errors.js";
 import { Secret } from "../../base/secret.js";
@@ -12,7 +13,8 @@ import { wrapKey } from "../../vault/keys/age.js";
 import { randomKey } from "../../vault/keys/keys.js";
 import { type Holder, holdersOf } from "../../vault/keys/slots.js";
 import { listNames } from "../../vault/secrets/names.js";
-import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
+import type { KeySources } from "../unlocking/key-sources.js";
+import { obtainTrustedKey } from "../unlocking/trust.js";
 import type { Move, Plan } from "./plan.js";
 
 /** Opens the vault at `path`, with or without local layers. */
@@ -48,7 +50,7 @@ export async function refuseConflicts({ moves }: Plan, open: Open): Promise<void
 /** Who holds the key of the vault at `path`. Only an authenticated file can say, and the daemon gives out no key. */
 async function waysInto(path: string, sources: KeySources): Promise<Holder[]> {
   const document = readDocument(path);
-  const key = await obtainKey(document, path, sources);
+  const key = await obtainTrustedKey(document, { path }, sources);
   const keys = key.consume(() => openDocument(document, key, path));
   try {
     return holdersOf({ document, keys, label: path });

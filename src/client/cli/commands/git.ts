@@ -1,4 +1,4 @@
-import { existsSync, realpathSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { locateVault } from "../../../project/locate.js";
 import { readUserFile } from "../../../system/user-file.js";
