@@ -13,6 +13,7 @@ import { Audit } from "./logs/audit.js";
 import type { Log } from "./logs/log.js";
 import { dispatch } from "./requests/dispatch.js";
 import type { Services } from "./requests/request.js";
+import { ChosenTerms } from "./terms.js";
 
 const FAREWELL_MS = 1000;
 
@@ -24,6 +25,7 @@ export class Daemon implements Services {
   readonly audit: Audit;
   readonly connections: ConnectionPool;
   readonly sessions: Sessions<Confirmer>;
+  readonly terms = new ChosenTerms();
   readonly grants: Grants;
   readonly protections: () => Protections;
   stopping = false;

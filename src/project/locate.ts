@@ -156,9 +156,12 @@ export function newVaultPath(choice: VaultChoice): string {
 /**
  * What to call the vault on a grant, whose file may be on another machine. A choice is passed on so that the daemon can
  * refuse one that is not the grant's, rather than serve staging's secrets to a program that asked for production's.
+ * Only a choice that names no folder goes by the file's name alone.
  */
 export function nameOnGrant(choice: VaultChoice): string | undefined {
   if (!withDefaults(choice).some(isExplicit)) return undefined;
+  const { file, env } = topLayer(choice);
   const path = newVaultPath(choice);
-  return existsSync(path) && topLayer(choice).env === undefined ? likelyVaultPath(path) : basename(path);
+  const isPlaced = existsSync(path) ? env === undefined : file !== undefined && dirname(file) !== ".";
+  return isPlaced ? likelyVaultPath(path) : basename(path);
 }

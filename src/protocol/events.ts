@@ -21,6 +21,13 @@ export interface VaultState {
   reason?: LockReason;
 }
 
+/** The state that an unlock left. */
+export interface Unlocking extends VaultState {
+  maxLifetimeMs?: number;
+  /** There if a term comes from an earlier unlock. */
+  kept?: true;
+}
+
 /** One vault's state, and that of the other unlocked vaults. */
 export interface VaultStatus extends VaultState {
   others: VaultState[];

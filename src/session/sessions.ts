@@ -100,12 +100,18 @@ export class Sessions<G extends Guard = Guard> {
     return unlocked;
   }
 
-  /** The session for a request that needs the key, with its idle time restarted if the method says so. */
+  /** The session for a request that needs the key. Where the user confirms requests, only a yes counts as a use. */
   use(path: string, method: Method): Session {
-    const { session, owner } = this.require(path);
-    if (owner) this.use(owner, method);
-    else if (policyOf(method).postponesRelock) session.clock.touch();
+    const { session, confirmer } = this.require(path);
+    if (policyOf(method).postponesRelock && !confirmer) this.touch(path);
     return session;
+  }
+
+  /** Restarts the idle time of a vault, if it is unlocked. */
+  touch(path: string): void {
+    const unlocked = this.find(path);
+    if (unlocked?.owner) this.touch(unlocked.owner);
+    else unlocked?.session.clock.touch();
   }
 
   state(vault: string): VaultState {

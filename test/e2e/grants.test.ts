@@ -189,3 +189,20 @@ test.skipIf(lacks("sshd", "ssh", "ssh-keygen"))("a grant works across ssh -R", a
     expect.objectContaining({ program: "ssh", grant: expect.any(String) }),
   );
 });
+
+test("a grant answers to its file's name, but not to that name in some other folder", async () => {
+  const { box, socket } = await granted();
+  const far = sandbox({ ENV_VAULT_SOCK: socket });
+  for (const file of [".env.vault", "./.env.vault", box.vault])
+    expect(await far.ok(["get", "API_KEY", "-f", file])).toBe("api value");
+  for (const file of ["production/.env.vault", "../.env.vault", join(far.dir, ".env.vault")])
+    expect(await far.run(["get", "API_KEY", "-f", file]), file).toMatchObject({ code: 5, stdout: "" });
+});
+
+test("watching through a grant is in the audit log", async () => {
+  const { box, socket } = await granted();
+  const watcher = sandbox({ ENV_VAULT_SOCK: socket }).start(["watch"]);
+  const line = expect.objectContaining({ action: "subscribe", outcome: "ok", grant: expect.any(String) });
+  await eventually(async () => expect(await box.json(["audit"])).toContainEqual(line));
+  watcher.kill();
+});

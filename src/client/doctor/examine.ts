@@ -11,10 +11,11 @@ import { configFolder, dataFolder, stateFolder } from "../../system/folders.js";
 import { loadNative } from "../../system/native.js";
 import { readDocument } from "../../vault/file/load.js";
 import { projectVaults } from "../git/status.js";
-import { durationSetting, lifetimeOf, readSetting } from "../settings/settings.js";
+import { durationSetting, readSetting } from "../settings/settings.js";
 import type { Link } from "../transport/connection.js";
 import type { Header } from "../unlocking/key-sources.js";
 import { keychainState } from "../unlocking/keychain-state.js";
+import { termsForDaemon } from "../unlocking/unlock.js";
 import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
 import { daemonChecks } from "./daemon.js";
 import { folderFinding, privacyOf } from "./permissions.js";
@@ -26,7 +27,7 @@ export interface Installation {
 }
 
 function settingsFinding(): Finding {
-  const { timeoutMs } = lifetimeOf({}, true);
+  const { timeoutMs } = termsForDaemon({}).defaults ?? {};
   durationSetting("clipboard-timeout");
   if (timeoutMs) return ok(`Vaults lock after ${formatDuration(timeoutMs)} idle.`);
   const { source } = readSetting("timeout");

@@ -3,10 +3,8 @@ import { join, resolve } from "node:path";
 import { parseDuration } from "../../base/duration.js";
 import { cannot, errnoOf, VaultError } from "../../base/errors.js";
 import { decodeUnicode } from "../../base/text.js";
-import type { Lifetime } from "../../session/clock.js";
 import { configFolder, homeFolder } from "../../system/folders.js";
 import { likelyVaultPath } from "../../vault/file/path.js";
-import type { Terms } from "./terms.js";
 
 interface Setting {
   about: string;
@@ -19,6 +17,13 @@ interface Setting {
 function acceptDuration(value: string, source: string): string {
   parseDuration(value, source);
   return value.trim();
+}
+
+function acceptSwitch(value: string, source: string): string {
+  const word = value.trim().toLowerCase();
+  if (["true", "on", "yes", "1"].includes(word)) return "true";
+  if (["false", "off", "no", "0"].includes(word)) return "false";
+  throw new VaultError("INVALID", `${source} must be true or false.`);
 }
 
 function acceptPath(value: string): string {
@@ -35,6 +40,7 @@ export const SETTINGS = {
     accept: acceptDuration,
   },
   "max-lifetime": { about: "lock after this long, however busy", fallback: "never", accept: acceptDuration },
+  confirm: { about: "ask before each read", fallback: "false", accept: acceptSwitch },
   identity: { about: "the age identity file to unlock with", accept: acceptPath },
   "clipboard-timeout": { about: "clear the clipboard after this long", fallback: "45s", accept: acceptDuration },
 } satisfies Record<string, Setting>;
@@ -69,9 +75,15 @@ export function readSetting(name: SettingName): { value: string | undefined; sou
 }
 
 /** A setting that is a duration, in milliseconds. */
-export function durationSetting(name: Exclude<SettingName, "identity">): number | null {
+export function durationSetting(name: Exclude<SettingName, "identity" | "confirm">): number | null {
   const { value = "never", source } = readSetting(name);
   return parseDuration(value, source === configPath() ? `${name} in ${source}` : source);
+}
+
+/** Whether the user wants every session to ask before a read. */
+export function confirmSetting(): boolean {
+  const { value = "false", source } = readSetting("confirm");
+  return acceptSwitch(value, `confirm in ${source}`) === "true";
 }
 
 /** Stores a setting, or with no value goes back to the default. Keys that this release does not know are kept. */
@@ -85,11 +97,4 @@ export async function writeSetting(name: SettingName, value: string | undefined)
   }
   const bytes = (): Buffer => Buffer.from(`${JSON.stringify({ ...readConfig(), [name]: accepted }, null, 2)}\n`);
   await replaceFile(likelyVaultPath(configPath()), () => ({ bytes: bytes() }));
-}
-
-/** The lifetime that `terms` ask for. What they leave open comes from the user's settings, or is unlimited. */
-export function lifetimeOf({ timeout, maxLifetime }: Terms, useSettings: boolean): Lifetime {
-  const pick = (given: Terms["timeout"], name: "timeout" | "max-lifetime"): number | null =>
-    given !== undefined ? parseDuration(given, `The ${name}`) : useSettings ? durationSetting(name) : null;
-  return { timeoutMs: pick(timeout, "timeout"), maxLifetimeMs: pick(maxLifetime, "max-lifetime") };
 }

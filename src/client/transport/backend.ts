@@ -1,12 +1,12 @@
 import { hasCode, type VaultError } from "../../base/errors.js";
-import type { VaultEvent, VaultState } from "../../protocol/events.js";
+import type { Unlocking, VaultEvent } from "../../protocol/events.js";
 import type { Caller, Params, Result, VaultMethod } from "../../protocol/methods.js";
 import { readingOf } from "../../protocol/methods.js";
 
 /** Where a vault's key is: in the daemon, or in this process. */
 export interface Backend extends Caller {
   /** Unlocks one of this vault's layers, which may be the vault itself. */
-  unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState>;
+  unlockLayer(path: string, params: Params<"unlock">): Promise<Unlocking>;
   /** Starts to deliver this vault's events. There is one listener at most. */
   subscribe(listener: (event: VaultEvent) => void): Promise<void>;
   close(): Promise<void>;
@@ -58,7 +58,7 @@ export class RecoveringBackend implements Backend {
     return this.#recovery;
   }
 
-  unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState> {
+  unlockLayer(path: string, params: Params<"unlock">): Promise<Unlocking> {
     return this.#inner.unlockLayer(path, params);
   }
 

@@ -1,6 +1,6 @@
 import { hasReason, VaultError } from "../../base/errors.js";
 import type { VaultChoice } from "../../project/locate.js";
-import type { VaultEvent, VaultState } from "../../protocol/events.js";
+import type { Unlocking, VaultEvent } from "../../protocol/events.js";
 import type { Method, Params, Result, VaultMethod } from "../../protocol/methods.js";
 import type { Subject } from "../../session/subject.js";
 import type { Backend } from "./backend.js";
@@ -53,8 +53,8 @@ export class DaemonBackend implements Backend {
     return { path: this.file, local: this.#target.local, found: this.#target.found };
   }
 
-  async unlockLayer(path: string, params: Params<"unlock">): Promise<VaultState> {
-    return (await this.send("unlock", params, true, { ...this.#target, vault: path })) as VaultState;
+  async unlockLayer(path: string, params: Params<"unlock">): Promise<Unlocking> {
+    return (await this.send("unlock", params, true, { ...this.#target, vault: path })) as Unlocking;
   }
 
   /** Sends any method for this vault. Gives undefined if no daemon is running and `start` is off. */

@@ -3,6 +3,7 @@
 import { existsSync } from "node:fs";
 import { hasCode, VaultError } from "../../base/errors.js";
 import { localLayerOf } from "../../project/local-layer.js";
+import type { Unlocking } from "../../protocol/events.js";
 import type { Method, Params, Result } from "../../protocol/methods.js";
 import type { Connection } from "./connection.js";
 
@@ -29,6 +30,25 @@ function tooOld(what: string): VaultError {
   return new VaultError("FAILED", fact, { reason: "version-mismatch", next: "restart" });
 }
 
+/** It keeps no terms, so it is given them all. */
+async function unlockFirstRelease(
+  connection: Connection,
+  vault: string | undefined,
+  { key, defaults = {}, ...asked }: Params<"unlock">,
+): Promise<Unlocking> {
+  const { timeoutMs = defaults.timeoutMs, maxLifetimeMs = defaults.maxLifetimeMs, confirm = defaults.confirm } = asked;
+  if (!confirm && asked.confirm !== null && (await connection.call("status", { vault })).confirm)
+    throw new VaultError("INVALID", `${vault} is unlocked with --confirm. Add --confirm or --no-confirm.`);
+  const state = await connection.call("unlock", {
+    vault,
+    key,
+    timeoutMs,
+    maxLifetimeMs,
+    confirm: confirm ?? undefined,
+  });
+  return { ...state, maxLifetimeMs: maxLifetimeMs ?? undefined };
+}
+
 /** Does what such a daemon can do, and for the rest says how to restart it. */
 export async function callFirstRelease<M extends Method>(
   connection: Connection,
@@ -40,7 +60,11 @@ export async function callFirstRelease<M extends Method>(
   // It would answer from the shared vault alone.
   const isLayered = ["get", "getMany", "list", "has", "grant"].includes(method);
   if (isLayered && withLocal && vault && existsSync(localLayerOf(vault))) throw tooOld("local layers");
-  return connection.call(method, { ...(withoutIdleParams(params) as Params<M>), vault }).catch((error: unknown) => {
+  const answer =
+    method === "unlock"
+      ? (unlockFirstRelease(connection, vault, params as Params<"unlock">) as Promise<Result<M>>)
+      : connection.call(method, { ...(withoutIdleParams(params) as Params<M>), vault });
+  return answer.catch((error: unknown) => {
     throw hasCode(error, "DAMAGED") && error.message.includes("has format version 2,")
       ? tooOld(`the format of ${vault}`)
       : error;

@@ -23,11 +23,10 @@ export async function askThrough(program: string, question: string): Promise<str
   return answer.consume((bytes) => Buffer.from(bytes).toString());
 }
 
-/** How the daemon is to ask for confirmations. */
-export function confirmSettings(): NonNullable<Params<"unlock">["confirm"]> {
+/** The program with which the daemon can ask for confirmations, if there is one. */
+export function confirmProgram(): Params<"unlock">["confirm"] {
   const program = process.env.ENV_VAULT_ASKPASS || process.env.SSH_ASKPASS;
-  if (!program)
-    throw new VaultError("INVALID", "--confirm needs a program to ask with. Set ENV_VAULT_ASKPASS or SSH_ASKPASS.");
+  if (!program) return undefined;
   // The daemon runs in another folder.
   return { program: /[\\/]/.test(program) ? resolve(program) : program, env: pickVariables(DESKTOP_VARIABLES) };
 }

@@ -1,14 +1,17 @@
 import { existsSync } from "node:fs";
 import { throwAbout, VaultError } from "../../base/errors.js";
 import { localLayerOf, ownerOf } from "../../project/local-layer.js";
+import type { Unlocking } from "../../protocol/events.js";
 import type { Params } from "../../protocol/methods.js";
 import type { Subject } from "../../session/subject.js";
 import { documentOf } from "../../vault/file/load.js";
-import { lifetimeOf } from "../settings/settings.js";
+import { confirmSetting, durationSetting } from "../settings/settings.js";
 import type { Terms } from "../settings/terms.js";
+import { lifetimeOf } from "../settings/terms.js";
 import type { Backend } from "../transport/backend.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
+import { confirmProgram } from "./askpass.js";
 import type { KeySources } from "./key-sources.js";
 import { linksTo, obtainTrustedKey } from "./trust.js";
 
@@ -20,6 +23,27 @@ export interface Reach {
   renew?: "none" | "own" | "all";
 }
 
+/** The terms that the daemon can keep. */
+export type DaemonTerms = Terms & { confirm?: boolean };
+
+/** What was asked for, and the user's settings. In between, the daemon has what earlier unlocks asked for. */
+export function termsForDaemon({ confirm, ...limits }: DaemonTerms): Omit<Params<"unlock">, "key"> {
+  const [program, byDefault] = [confirmProgram(), confirmSetting()];
+  if (!program && (confirm ?? byDefault)) {
+    const cause = confirm ? "--confirm" : "The confirm setting";
+    throw new VaultError("INVALID", `${cause} needs a program to ask with. Set ENV_VAULT_ASKPASS or SSH_ASKPASS.`);
+  }
+  return {
+    ...lifetimeOf(limits),
+    confirm: confirm === false ? null : confirm && program,
+    defaults: {
+      timeoutMs: durationSetting("timeout"),
+      maxLifetimeMs: durationSetting("max-lifetime"),
+      confirm: byDefault ? program : null,
+    },
+  };
+}
+
 /** Gives each layer its key in turn. One passphrase opens every layer that it fits. Gives those that it unlocked. */
 async function unlockLayers(
   backend: Backend,
@@ -27,10 +51,10 @@ async function unlockLayers(
   given: KeySources,
   terms: Omit<Params<"unlock">, "key">,
   { needs = "all", renew = "own" }: Reach,
-): Promise<string[]> {
+): Promise<Unlocking[]> {
   const sources = { remembered: [], ...given };
   const own = [ownerOf(source.path), source.path];
-  const [tried, unlocked] = [new Set<string>(), [] as string[]];
+  const [tried, unlocked] = [new Set<string>(), [] as Unlocking[]];
   for (;;) {
     // A local layer shows here only if it has not opened with its owner.
     const status = await backend.call("status", {});
@@ -46,8 +70,7 @@ async function unlockLayers(
       const layer = path === source.path ? source : { path };
       const ways = isNeeded ? sources : { ...sources, prompt: undefined, warn: undefined };
       const key = await obtainTrustedKey(documentOf(layer), layer, ways, linksTo(path, source));
-      await backend.unlockLayer(path, { key, ...terms }).finally(() => key.wipe());
-      unlocked.push(path);
+      unlocked.push(await backend.unlockLayer(path, { key, ...terms }).finally(() => key.wipe()));
     } catch (error) {
       if (isNeeded) throwAbout(path, error);
     }
@@ -62,7 +85,7 @@ export async function unlockHere(
   terms: Terms & Reach = {},
   backend = new LocalBackend(source),
 ): Promise<LocalBackend> {
-  await unlockLayers(backend, source, sources, lifetimeOf(terms, false), terms);
+  await unlockLayers(backend, source, sources, lifetimeOf(terms), terms);
   return backend;
 }
 
@@ -70,9 +93,9 @@ export async function unlockHere(
 export async function unlockInDaemon(
   backend: DaemonBackend,
   sources: KeySources,
-  terms: Terms & Reach & Pick<Params<"unlock">, "confirm"> = {},
-): Promise<string[]> {
+  terms: DaemonTerms & Reach = {},
+): Promise<Unlocking[]> {
   if (backend.isGrant)
     throw new VaultError("DENIED", "A grant cannot be unlocked. Unset ENV_VAULT_SOCK to use your own daemon.");
-  return unlockLayers(backend, backend.subject, sources, { ...lifetimeOf(terms, true), confirm: terms.confirm }, terms);
+  return unlockLayers(backend, backend.subject, sources, termsForDaemon(terms), terms);
 }

@@ -6,6 +6,7 @@ import {
   type Disposable,
   Message,
   type RequestMessage,
+  type ResponseMessage,
 } from "vscode-jsonrpc/node";
 import type { Channel, ChannelEvents } from "./channel.js";
 
@@ -40,27 +41,33 @@ export function serveJsonRpc(
   channel: Pick<Channel, "send" | "drop">,
   handle: (method: string, params: unknown) => unknown,
 ): ChannelEvents["message"] {
-  const unanswered = new Map<RequestMessage, () => void>();
+  // The library's queue takes 1 and "1" for one id, so it is given each as JSON.
+  const unanswered = new Map<string, () => void>();
   const reader = new Reader();
-  const connection = createMessageConnection(reader, new Writer(async (reply) => channel.send(reply)), undefined, {
+  const writer = new Writer(async (reply) =>
+    channel.send({ ...reply, id: JSON.parse(String((reply as ResponseMessage).id)) }),
+  );
+  const connection = createMessageConnection(reader, writer, undefined, {
     messageStrategy: {
       async handleMessage(request, answer) {
+        const id = String((request as RequestMessage).id);
         await answer(request);
-        unanswered.get(request as RequestMessage)?.();
-        unanswered.delete(request as RequestMessage);
+        unanswered.get(id)?.();
+        unanswered.delete(id);
       },
     },
   });
   connection.onRequest((method, params) => handle(method, params));
   connection.listen();
-  // In the library's queue, a request would push out an earlier one of the same id, which would never be wiped.
-  const isFresh = (id: string): boolean =>
-    id.length <= MAX_ID_LENGTH && ![...unanswered.keys()].some((other) => String(other.id) === id);
   return (message, done) => {
-    if (isVersion2(message) && Message.isRequest(message) && isFresh(String(message.id))) {
-      unanswered.set(message, done);
-      reader.deliver(message);
-      return;
+    if (isVersion2(message) && Message.isRequest(message) && String(message.id).length <= MAX_ID_LENGTH) {
+      const request = { ...message, id: JSON.stringify(message.id) };
+      // In that queue, a request would push out an earlier one of the same id, which would never be wiped.
+      if (!unanswered.has(request.id)) {
+        unanswered.set(request.id, done);
+        reader.deliver(request);
+        return;
+      }
     }
     done();
     // Stock clients send notifications of their own, such as `$/cancelRequest`. None has a meaning here.

@@ -13,6 +13,7 @@ export async function confirm({ daemon, connection }: Request, path: string, act
   // A lock dismisses the dialog, and is the better explanation.
   daemon.sessions.require(path);
   if (!allowed || connection.closed) throw new VaultError("DENIED", `The request to ${action} was not confirmed.`);
+  daemon.sessions.touch(path);
 }
 
 /** The first question that is still open about a read: what it takes from the layers that share one way to ask. */
@@ -43,6 +44,7 @@ export function confirmRead(
   const action = `read ${question.map(({ names, path }) => `${listNames(names, 50)} from ${path}`).join(", and ")}`;
   return confirm(request, question[0].path, action).then(() => {
     for (const { names, path } of question) for (const name of names) approved.add(`${name} ${path}`);
+    for (const { label } of stack.layers) request.daemon.sessions.touch(label);
     // A glob may match more once the dialog has closed than it did before.
     return confirmRead(request, subject, reading, run, approved);
   });

@@ -4,7 +4,6 @@ import { drawnBy, findIn, missingIn, selectIn } from "../../project/stack-readin
 import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import type { Method, Operation, Params, Result } from "../../protocol/methods.js";
 import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
-import { DEFAULT_TIMEOUT_MS } from "../../session/clock.js";
 import { loadStack } from "../../session/subject.js";
 import { processNames } from "../../system/processes.js";
 import { FORMAT_VERSION } from "../../vault/file/canonical.js";
@@ -69,6 +68,16 @@ const grant: Control<"grant"> = async (request, { only, ttlMs = null }) => {
   return (await grants.create({ vault: subject.path, local: subject.local ?? true, only, drawsOn, ttlMs })).info;
 };
 
+const unlock: Control<"unlock"> = (request, { key, ...asked }) => {
+  const { sessions, terms, log } = request.daemon;
+  const vault = vaultOf(request);
+  return terms.apply(vault, asked, ({ confirm, ...lifetime }, kept) => {
+    const state = sessions.unlock({ path: vault }, key, lifetime, confirm ? new Confirmer(confirm) : undefined);
+    log.info({ vault }, "unlocked");
+    return { ...state, maxLifetimeMs: lifetime.maxLifetimeMs ?? undefined, kept: kept || undefined };
+  });
+};
+
 const revoke: Control<"revoke"> = ({ daemon, trail }, { id }) => {
   const found = daemon.grants.list().find((live) => live.id === id || live.socket === id);
   if (!found) throw new VaultError("INVALID", "There is no such grant. Run `env-vault grant list`.");
@@ -97,17 +106,7 @@ export const CONTROLS: { [M in Exclude<Method, Operation>]: Control<M> } = {
     void daemon.stop("asked to");
     return {};
   },
-  unlock: (request, { key, timeoutMs = DEFAULT_TIMEOUT_MS, maxLifetimeMs = null, confirm }) => {
-    const vault = vaultOf(request);
-    const state = request.daemon.sessions.unlock(
-      { path: vault },
-      key,
-      { timeoutMs, maxLifetimeMs },
-      confirm && new Confirmer(confirm),
-    );
-    request.daemon.log.info({ vault }, "unlocked");
-    return state;
-  },
+  unlock,
   lock: async (request) => ({ locked: await request.daemon.sessions.lock("manual", vaultOf(request)) }),
   lockAll: async ({ daemon }) => ({ locked: await daemon.sessions.lock("manual") }),
   record: (request, { action, outcome, names }) => {

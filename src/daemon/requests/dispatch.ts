@@ -107,13 +107,13 @@ export async function dispatch(
     const checked = parseParams(method, fields);
     const { audit } = policyOf(method);
     const note = (result?: unknown): void => {
-      if (audit !== "refusals") Object.assign(request.trail, audit(checked, result as Result<Method>));
+      if (typeof audit === "function") Object.assign(request.trail, audit(checked, result as Result<Method>));
     };
     const pending = serve(request, method, checked, note);
     const result = pending instanceof Promise ? await connection.working(pending) : pending;
     note(result);
     if (method === "merge" && request.trail.vault && holdsSecret(result)) connection.readFrom.add(request.trail.vault);
-    if (audit !== "refusals") record("ok");
+    if (audit === "grants" ? connection.endpoint.grant : audit !== "refusals") record("ok");
     return result;
   } catch (error) {
     record(error instanceof VaultError ? error.code.toLowerCase() : "failed");

@@ -10,6 +10,7 @@ import type { Connection } from "../connections/connection.js";
 import type { Grants } from "../grants.js";
 import type { Audit } from "../logs/audit.js";
 import type { Log } from "../logs/log.js";
+import type { ChosenTerms } from "../terms.js";
 
 /** What a request may use of the daemon. */
 export interface Services {
@@ -19,6 +20,7 @@ export interface Services {
   readonly log: Log;
   readonly audit: Audit;
   readonly sessions: Sessions<Confirmer>;
+  readonly terms: ChosenTerms;
   readonly grants: Grants;
   protections(): Protections;
   stop(why: string): Promise<void>;

@@ -1,6 +1,15 @@
-import type { DaemonInfo, GrantInfo, VaultState, VaultStatus } from "../events.js";
+import type { DaemonInfo, GrantInfo, Unlocking, VaultStatus } from "../events.js";
+import type { Fields } from "./fields.js";
 import type { Nothing } from "./policy.js";
 import { bare, gives, method } from "./policy.js";
+
+const terms = (is: Fields) => ({
+  timeoutMs: is.duration,
+  maxLifetimeMs: is.duration,
+  confirm: is.optional(
+    is.nullable(is.only({ program: is.text(4096), env: is.optional(is.record(is.text(64), is.text(32_768))) })),
+  ),
+});
 
 /** The methods that steer the daemon and its sessions. */
 export const CONTROL_METHODS = {
@@ -64,7 +73,7 @@ export const CONTROL_METHODS = {
     slow: false,
     confirm: "never",
     grant: "open",
-    audit: "refusals",
+    audit: "grants",
   }),
   lockAll: method({
     params: (is) => is.only({}),
@@ -128,16 +137,8 @@ export const CONTROL_METHODS = {
     audit: bare,
   }),
   unlock: method({
-    params: (is) =>
-      is.only({
-        key: is.secret,
-        timeoutMs: is.duration,
-        maxLifetimeMs: is.duration,
-        confirm: is.optional(
-          is.only({ program: is.text(4096), env: is.optional(is.record(is.text(64), is.text(32_768))) }),
-        ),
-      }),
-    result: gives<VaultState>(),
+    params: (is) => is.only({ key: is.secret, ...terms(is), defaults: is.optional(is.only(terms(is))) }),
+    result: gives<Unlocking>(),
     scope: "session",
     needsKey: false,
     postponesRelock: false,

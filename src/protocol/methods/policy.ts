@@ -34,8 +34,11 @@ export interface Policy<Params, Result> {
   confirm: "never" | { reveals(params: Params): Reading } | { action(params: Params): string | undefined };
   /** An `open` method sees only the grant's part of the vault. With `covers`, a name outside it is refused as well. */
   grant: "refused" | "open" | { covers(params: Params): string[] };
-  /** Called before the request runs, so that a refusal has its trail too, and again with the result. */
-  audit: "refusals" | ((params: Params, result?: Result) => Trail);
+  /**
+   * `grants` logs refusals, and whatever comes through a grant. A function logs every request. It is called before
+   * the request runs, so that a refusal has its trail too, and again with the result.
+   */
+  audit: "refusals" | "grants" | ((params: Params, result?: Result) => Trail);
 }
 
 /** Ties a method's policy to its parameters and its result, and keeps the exact type of what was decided. */

@@ -161,3 +161,20 @@ test("1,000 idle connections make room for a client with work to do", async () =
   await box.ok(["lock"]);
   await eventually(() => expect(watcher.events).toMatchObject([{ event: "lock" }]));
 });
+
+test("a number and a string are different ids, and each comes back as it was sent", async () => {
+  const box = await sandbox().unlocked();
+  const socket = await rawSocket(box.socket);
+  let reply = "";
+  socket.on("data", (chunk) => {
+    reply += chunk;
+  });
+  socket.write(HELLO + [1, "1", '"1"'].map((id) => frame({ id, method: "grants", params: {} })).join(""));
+  const ids = () =>
+    reply
+      .split(/Content-Length: \d+\r\n\r\n/)
+      .slice(1)
+      .map((body) => JSON.parse(body).id);
+  await eventually(() => expect(ids()).toEqual([0, 1, "1", '"1"']));
+  socket.destroy();
+});

@@ -99,3 +99,17 @@ test("a log keeps two files of bounded size, with the latest lines in them", () 
     Array.from({ length: 150 }, (_, index) => `line ${1900 + index}\n`).join(""),
   );
 });
+
+test("of a command that is no program, the log has at most the first word", async () => {
+  const box = await sandbox().unlocked();
+  const commands = ["KEY=a/b/SECRET", "curl -u me:a/SECRET", "https://host/SECRET", "a/b\\SECRET", "/bin/sh"];
+  for (const command of commands) await box.run(["run", "--", command, "-c", "true"]);
+  const clients = (await box.json(["audit"])).filter(({ action }) => action === "getMany").map(({ client }) => client);
+  expect(clients).toEqual([
+    "env-vault run KEY",
+    "env-vault run curl",
+    "env-vault run",
+    "env-vault run",
+    "env-vault run sh",
+  ]);
+});

@@ -151,3 +151,26 @@ test("--confirm needs an askpass program", async () => {
     stderr: expect.stringContaining("SSH_ASKPASS"),
   });
 });
+
+test("only a yes restarts the idle clock", async () => {
+  const { box, asked, answer } = await confirming();
+  const left = async () => (await box.json(["status"])).timeLeftMs;
+  answer("exit 1");
+  for (const args of [
+    ["get", "NOPE"],
+    ["export", "--only", "NO*"],
+    ["get", "A"],
+    ["delete", "NOPE"],
+    ["set", "C", "c"],
+  ]) {
+    const [before, started] = [await left(), performance.now()];
+    await box.run(args);
+    const passed = performance.now() - started;
+    expect(await left(), args.join(" ")).toBeLessThanOrEqual(before - passed + 5);
+  }
+  expect(asked()).toHaveLength(1);
+  const before = await left();
+  answer("exit 0");
+  await box.ok(["get", "A"]);
+  expect(await left()).toBeGreaterThan(before);
+});

@@ -3,15 +3,13 @@ import { hasCode, throwAbout, VaultError } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { isAnyLocked } from "../../../protocol/events.js";
-import { lifetimeOf } from "../../settings/settings.js";
-import { confirmSettings } from "../../unlocking/askpass.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
-import { unlockInDaemon } from "../../unlocking/unlock.js";
+import { termsForDaemon, unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { createAt } from "../context/new-vault.js";
 import { unlockInTurn } from "../context/recover.js";
-import { describeState, describeUnlock } from "../context/state-text.js";
+import { describeState, tellUnlocked } from "../context/state-text.js";
 import { notify } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 
@@ -31,16 +29,15 @@ async function offerPersonalVault(context: Context, choice: VaultChoice): Promis
 
 async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFlags): Promise<void> {
   // Bad settings are reported before anyone types a passphrase.
-  const lifetime = lifetimeOf(flags, true);
-  const confirm = flags.confirm ? confirmSettings() : undefined;
+  termsForDaemon(flags);
   await offerPersonalVault(context, choice);
   const remote = await context.remote(choice);
   const { sources } = context.user;
   const before = await remote.call("status", {});
-  const newTerms = confirm ?? flags.timeout ?? flags.maxLifetime;
+  const newTerms = flags.confirm ?? flags.timeout ?? flags.maxLifetime;
   const renew = newTerms !== undefined ? "all" : hasSecret(sources) ? "own" : "none";
   if (!isAnyLocked(before) && renew === "none") return notify(describeState(before));
-  const terms = { ...flags, confirm, renew } as const;
+  const terms = { ...flags, renew } as const;
   const mayAsk = sources.prompt && !hasSecret(sources);
   const unlocking = mayAsk ? unlockInTurn(context.user, [remote], terms) : unlockInDaemon(remote, sources, terms);
   const unlocked = await unlocking.catch((error: unknown) => {
@@ -51,7 +48,8 @@ async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFla
       `There is no way to ask for the passphrase of ${error.vault ?? remote.file}. ${advice}.`,
     );
   });
-  notify(unlocked.length > 0 ? describeUnlock(unlocked, lifetime) : describeState(await remote.call("status", {})));
+  if (unlocked.length > 0) tellUnlocked(unlocked);
+  else notify(describeState(await remote.call("status", {})));
 }
 
 async function unlock(context: Context, flags: UnlockFlags): Promise<void> {
@@ -63,10 +61,12 @@ export const registerUnlock: Register = (program) => {
     .command("unlock")
     .summary("enter the passphrase once; reads then need no prompt")
     .description(
-      "Give the vault's key to the daemon, which is started if need be. On first use, offers to make the personal vault.",
+      "Give the vault's key to the daemon, which is started if need be. On first use, offers to make the personal " +
+        "vault. Terms stay for later unlocks, until you change them or the daemon stops; `config set` keeps them for good.",
     )
     .option("--timeout <duration>", "lock after this long idle: 90s, 5m, 1h30m, 7d or never (default: 5m)")
     .option("--max-lifetime <duration>", "lock after this long, however busy the vault is")
     .option("--confirm", "ask before each read, through ENV_VAULT_ASKPASS or SSH_ASKPASS")
+    .option("--no-confirm", "stop asking before each read")
     .action(action(unlock));
 };

@@ -5,12 +5,11 @@ import { recordedBase } from "../../../project/stack.js";
 import { refuseExisting } from "../../../vault/file/create.js";
 import { checkRecipient } from "../../../vault/keys/slots.js";
 import { createVault } from "../../api/open-vault.js";
-import { lifetimeOf } from "../../settings/settings.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { notify, warn } from "../terminal/output.js";
 import type { Context } from "./context.js";
 import { ensureKeyFile, newPassphrase } from "./new-passphrase.js";
-import { describeUnlock } from "./state-text.js";
+import { tellUnlocked } from "./state-text.js";
 
 export interface InitOptions {
   recipient?: string[];
@@ -51,11 +50,7 @@ export async function unlockNew(context: Context, file: string): Promise<void> {
   if (!options.daemon || !user.interactive || user.remembered.length === 0 || givenPassphrase(context) !== undefined)
     return;
   try {
-    const unlocked = await unlockInDaemon(await context.remote({ file }), user.sources, {
-      needs: "own",
-      renew: "none",
-    });
-    if (unlocked.length > 0) notify(describeUnlock(unlocked, lifetimeOf({}, true)));
+    tellUnlocked(await unlockInDaemon(await context.remote({ file }), user.sources, { needs: "own", renew: "none" }));
   } catch (error) {
     warn(`It could not be left unlocked: ${explain(error, file)}`);
   }

@@ -1,6 +1,6 @@
 import { throwAbout, VaultError } from "../../../base/errors.js";
 import { stackOf } from "../../../project/stack.js";
-import type { VaultState } from "../../../protocol/events.js";
+import type { Unlocking, VaultState } from "../../../protocol/events.js";
 import { readDocument } from "../../../vault/file/load.js";
 import { explainLock } from "../../../vault/keys/locked.js";
 import type { Backend, Recover } from "../../transport/backend.js";
@@ -11,6 +11,7 @@ import type { Reach } from "../../unlocking/unlock.js";
 import { unlockHere, unlockInDaemon } from "../../unlocking/unlock.js";
 import { warn } from "../terminal/output.js";
 import { inTurnFor } from "../terminal/turns.js";
+import { tellUnlocked } from "./state-text.js";
 import type { User } from "./user.js";
 
 async function lockedLayers(remotes: readonly DaemonBackend[], needs: Reach["needs"]): Promise<VaultState[]> {
@@ -24,8 +25,8 @@ export async function unlockInTurn(
   user: User,
   remotes: readonly DaemonBackend[],
   terms: Parameters<typeof unlockInDaemon>[2] = {},
-): Promise<string[]> {
-  const unlocked: string[] = [];
+): Promise<Unlocking[]> {
+  const unlocked: Unlocking[] = [];
   const locked = async (): Promise<string[]> => (await lockedLayers(remotes, terms.needs)).map(({ vault }) => vault);
   await inTurnFor(locked, async () => {
     for (const remote of remotes) unlocked.push(...(await unlockInDaemon(remote, user.sources, terms)));
@@ -50,7 +51,7 @@ export async function recover(
     for (const { vault, reason } of await lockedLayers([remote], needs)) {
       if (explainLock(reason)) warn(`${vault} is locked${explainLock(reason)}.`);
     }
-    await unlockInTurn(user, group, reach);
+    tellUnlocked((await unlockInTurn(user, group, reach)).filter(({ kept }) => kept));
     return remote;
   }
   // "Locked" would send the user off to unlock a file that cannot be opened.

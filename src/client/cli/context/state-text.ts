@@ -1,7 +1,7 @@
 import { formatDuration } from "../../../base/duration.js";
-import type { VaultState } from "../../../protocol/events.js";
-import type { Lifetime } from "../../../session/clock.js";
+import type { Unlocking, VaultState } from "../../../protocol/events.js";
 import { explainLock } from "../../../vault/keys/locked.js";
+import { notify } from "../terminal/output.js";
 
 export function describeState({ vault, locked, timeLeftMs, confirm, reason }: VaultState): string {
   if (locked) return `${vault} is locked${explainLock(reason)}`;
@@ -9,11 +9,26 @@ export function describeState({ vault, locked, timeLeftMs, confirm, reason }: Va
   return `${vault} is unlocked ${until}${confirm ? "; each read needs your confirmation" : ""}`;
 }
 
-export function describeUnlock(vaults: string[], { timeoutMs, maxLifetimeMs }: Lifetime): string {
+function termsOf({ timeoutMs, maxLifetimeMs, confirm, kept }: Unlocking, isMany: boolean): string {
   const limits = [
     timeoutMs && `after ${formatDuration(timeoutMs)} idle`,
     maxLifetimeMs && `in ${formatDuration(maxLifetimeMs)} at the latest`,
   ].filter(Boolean);
-  const [they, s, them] = vaults.length > 1 ? ["They", "", "them"] : ["It", "s", "it"];
-  return `Unlocked ${vaults.join(", ")}. ${they} ${limits.length > 0 ? `lock${s} ${limits.join(", and ")}` : `stay${s} so until you lock ${them}`}.`;
+  const [they, s, them] = isMany ? ["They", "", "them"] : ["It", "s", "it"];
+  return [
+    `${they} ${limits.length > 0 ? `lock${s} ${limits.join(", and ")}` : `stay${s} so until you lock ${them}`}.`,
+    confirm && "Each read needs your confirmation.",
+    kept && "Terms that you chose earlier still apply.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+/** Says what was unlocked, with a line for each set of terms. */
+export function tellUnlocked(unlocked: Unlocking[]): void {
+  for (const terms of new Set(unlocked.map((state) => termsOf(state, false)))) {
+    const alike = unlocked.filter((state) => termsOf(state, false) === terms);
+    const vaults = alike.map(({ vault }) => vault).join(", ");
+    notify(`Unlocked ${vaults}. ${termsOf(alike[0] as Unlocking, alike.length > 1)}`);
+  }
 }

@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { basename } from "node:path";
 import { hasCode, hasReason } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { withDefaults } from "../../../project/locate.js";
@@ -46,7 +48,9 @@ export function parseQuick(args: readonly string[]): QuickCommand | undefined {
 
 /** What the audit log calls a `run`: it names the program, and none of its arguments. */
 export function runLabel([program = ""]: readonly string[]): string {
-  return `env-vault run ${program.replace(/^.*[\\/]/s, "").replace(/[= ].*/s, "")}`;
+  // What is no file may be a whole command line, an assignment or a URL, of which only a first word is safe to log.
+  const name = existsSync(program) ? basename(program) : /^[\w.+-]+(?![^=\s])/.exec(program)?.[0];
+  return name ? `env-vault run ${name}` : "env-vault run";
 }
 
 async function run(vault: Caller, choice: VaultChoice, connection: Connection, command: string[]): Promise<number> {
