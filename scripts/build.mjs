@@ -11,7 +11,7 @@ rmSync(join(root, "dist"), { recursive: true, force: true });
 const results = await Promise.all([
   bundle("env-vault", "src/client/cli/start/bin.ts", { banner: { js: "#!/usr/bin/env node" } }),
   bundle("compile", "src/client/cli/start/compile.ts"),
-  bundle("main", "src/client/cli/start/main.ts"),
+  bundle("main", "src/client/cli/start/main.ts", { minifySyntax: true }),
   bundle("cli", "src/client/cli/program.ts"),
   bundle("run", "src/client/cli/start/quick-run.ts"),
   bundle("index", "src/client/index.ts"),

@@ -165,3 +165,10 @@ export function nameOnGrant(choice: VaultChoice): string | undefined {
   const isPlaced = existsSync(path) ? env === undefined : file !== undefined && dirname(file) !== ".";
   return isPlaced ? likelyVaultPath(path) : basename(path);
 }
+
+/** A package's `.env.vault` that goes unused, since the environment that was asked for lies further up, at `path`. */
+export function passedOver({ env, cwd }: VaultChoice, path: string): string | undefined {
+  const isBetween = (folder: string): boolean => folder.startsWith(dirname(path)) && folder !== dirname(path);
+  const folders = env === undefined ? [] : [...upward(cwd ?? process.cwd())].filter(isBetween);
+  return folders.map((folder) => join(folder, PROJECT_VAULT)).find(isThere);
+}

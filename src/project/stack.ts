@@ -1,11 +1,12 @@
 // The files that one vault stands for. Lowest first: its base, the base's local layer, itself, its local layer.
 
 import { existsSync, statSync } from "node:fs";
-import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { readDocument, readExtends } from "../vault/file/load.js";
 import { likelyVaultPath, realVaultPath } from "../vault/file/path.js";
 import { localLayerOf, ownerOf } from "./local-layer.js";
+import { environmentOf, PROJECT_VAULT } from "./locate.js";
 
 const MAX_BASES = 16;
 
@@ -22,28 +23,24 @@ function findBase(path: string, recorded: string): string {
   throw new VaultError("NO_VAULT", `${path} extends ${base}, which does not exist.`, { next: "extend", vault: path });
 }
 
-/** The real paths of the layers of the vault at `path`. `extendsOf` reads what a vault records as its base. */
-export function stackOf(
-  path: string,
-  local = true,
-  extendsOf: (path: string) => string | undefined = readExtends,
-): string[] {
+/** The real paths of the layers of the vault at `path`. `extendsOf` reads what a vault records as its bases. */
+export function stackOf(path: string, local = true, extendsOf: (path: string) => string[] = readExtends): string[] {
   const top = ownerOf(path) ?? path;
-  const chain = [top];
-  for (let above = top, recorded = extendsOf(top); recorded !== undefined; recorded = extendsOf(above)) {
-    const base = findBase(above, recorded);
-    if (chain.includes(base) || chain.length > MAX_BASES) {
-      const problem = chain.includes(base) ? "extend each other" : `are more than ${MAX_BASES} deep`;
-      throw new VaultError("INVALID", `These vaults ${problem}: ${[...chain, base].join(" -> ")}.`, {
-        next: "extend",
-        vault: above,
-      });
+  const shared = new Set<string>();
+  const add = (vault: string, chain: string[]): void => {
+    for (const base of extendsOf(vault).map((recorded) => findBase(vault, recorded))) {
+      if (chain.includes(base) || chain.length > MAX_BASES) {
+        const problem = chain.includes(base) ? "extend each other" : `are more than ${MAX_BASES} deep`;
+        const details = { next: "extend", vault } as const;
+        throw new VaultError("INVALID", `These vaults ${problem}: ${[...chain, base].join(" -> ")}.`, details);
+      }
+      checkLayerOwner(base, top);
+      if (!shared.has(base)) add(base, [...chain, base]);
     }
-    checkLayerOwner(base, top);
-    chain.push(base);
-    above = base;
-  }
-  return chain.reverse().flatMap((vault) => {
+    shared.add(vault);
+  };
+  add(top, [top]);
+  return [...shared].flatMap((vault) => {
     const layer = localLayerOf(vault);
     if (!(local || layer === path) || !existsSync(layer)) return [vault];
     checkLayerOwner(layer, top);
@@ -60,10 +57,31 @@ export function knownStackOf(...args: Parameters<typeof stackOf>): string[] {
   }
 }
 
-/** What the vault at `path` records in order to extend `base`, which is checked. It holds in any clone, on any system. */
-export function recordedBase(path: string, base: string): string {
+/** For a package's environment at `path`: the same environment of each other folder whose `.env.vault` is in `layers`. */
+export function environmentsAbove(path: string, layers: readonly string[]): string[] {
+  if (environmentOf(basename(path)) === undefined) return [];
+  return layers.flatMap((layer) => {
+    const sibling = likelyVaultPath(join(dirname(layer), basename(path)));
+    const isOther = basename(layer) === PROJECT_VAULT && sibling !== path && !layers.includes(sibling);
+    return isOther && existsSync(sibling) && !knownStackOf(sibling, false).includes(path) ? sibling : [];
+  });
+}
+
+/**
+ * What the vault at `path` records in order to extend `base`. A package's production also gets the root's production.
+ * That is recorded, and not looked for on reading, so that nobody can add a layer by pushing a file.
+ */
+export function recordedBase(path: string, base: string): string | string[] {
+  const own = likelyVaultPath(path);
+  const recorded = checkedBase(own, base);
+  const above = environmentsAbove(own, stackOf(realVaultPath(base), false));
+  return above.length === 0 ? recorded : [...above.map((other) => checkedBase(own, other)), recorded];
+}
+
+/** The way from `own` to `base`, which holds in any clone, on any system. */
+function checkedBase(own: string, base: string): string {
   if (!isAbsolute(base)) throw new VaultError("INVALID", "The base must be the absolute path of a vault file.");
-  const [own, real] = [likelyVaultPath(path), realVaultPath(base)];
+  const real = realVaultPath(base);
   if (ownerOf(own) ?? ownerOf(real))
     throw new VaultError("INVALID", "A local layer neither extends a vault nor is extended.");
   readDocument(real);

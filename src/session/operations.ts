@@ -9,6 +9,7 @@ import { policyOf, readingOf } from "../protocol/methods.js";
 import { versionOf } from "../vault/file/canonical.js";
 import type { Change, Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
+import { basesIn } from "../vault/file/load.js";
 import { createLocalLayer } from "../vault/keys/local-layer.js";
 import { rotate } from "../vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../vault/keys/slots.js";
@@ -53,7 +54,7 @@ const same = <T>(result: T): T => result;
 function extend({ label, document }: Opened, base: string | null): Change<void> {
   const recorded = base === null ? undefined : recordedBase(label, base);
   const changed = { ...document, options: { ...document.options, extends: recorded } };
-  return { result: undefined, document: recorded === document.options?.extends ? undefined : changed };
+  return { result: undefined, document: basesIn(changed).join() === basesIn(document).join() ? undefined : changed };
 }
 
 const HANDLERS: { [M in Operation]: Handler<M> } = {

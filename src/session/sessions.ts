@@ -8,7 +8,7 @@ import { policyOf } from "../protocol/methods.js";
 import { mainWorktreePath } from "../system/worktree.js";
 import type { Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
-import { documentOf, readDocument, readExtends } from "../vault/file/load.js";
+import { basesIn, documentOf, readDocument, readExtends } from "../vault/file/load.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 import type { LockReason } from "../vault/info.js";
 import { localLayerKey } from "../vault/keys/local-layer.js";
@@ -89,7 +89,7 @@ export class Sessions<G extends Guard = Guard> {
   layersOf(path: string, local = true): string[] {
     return knownStackOf(path, local, (layer) => {
       const session = this.#polled(layer)?.session;
-      return session ? session.store.lastSeen.document.options?.extends : readExtends(layer);
+      return session ? basesIn(session.store.lastSeen.document) : readExtends(layer);
     });
   }
 

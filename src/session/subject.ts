@@ -6,6 +6,7 @@ import { findIn, namesByLayer, requireIn, selectIn } from "../project/stack-read
 import type { Reading } from "../protocol/methods/policy.js";
 import type { Listing } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
+import { basesIn } from "../vault/file/load.js";
 import { findEntry } from "../vault/secrets/entries.js";
 import { notFound, servableVersion } from "../vault/secrets/read.js";
 
@@ -34,7 +35,7 @@ export function loadStack<Layer extends Listing>(subject: Subject, load: (source
       throw error;
     }
   };
-  return { label: path, layers: stackOf(path, local, (layer) => once(layer).document.options?.extends).map(once) };
+  return { label: path, layers: stackOf(path, local, (layer) => basesIn(once(layer).document)).map(once) };
 }
 
 /** The error for a name that has to be in the vault itself, which says so if a layer has it. */

@@ -1,6 +1,6 @@
 // What a write means for the other layers, and for the references in them. None of it needs a key.
 
-import { dirname, isAbsolute } from "node:path";
+import { dirname, isAbsolute, resolve } from "node:path";
 import { ownerOf } from "../../project/local-layer.js";
 import { stackOf } from "../../project/stack.js";
 import type { Found, Stack } from "../../project/stack-reading.js";
@@ -8,7 +8,7 @@ import { findIn, selectIn } from "../../project/stack-reading.js";
 import { loadStack } from "../../session/subject.js";
 import type { Listing } from "../../vault/file/document.js";
 import type { Source } from "../../vault/file/load.js";
-import { documentOf } from "../../vault/file/load.js";
+import { documentOf, readExtends } from "../../vault/file/load.js";
 import { findEntry, withEntries } from "../../vault/secrets/entries.js";
 import { namesIn } from "../../vault/secrets/template.js";
 import { projectVaults } from "../git/status.js";
@@ -66,4 +66,10 @@ export function effectsOfDeleting(path: string, names: readonly string[]): strin
 /** What to tell whoever made the write that took the vault at `path` to format 2. */
 export function format2Notice(path: string): string {
   return `${path} is now in format 2. Anyone who shares it needs this release of env-vault, or a later one.`;
+}
+
+/** The vaults that the one at `path` extends, in words. */
+export function describeBases(path: string): string {
+  const bases = readExtends(path).map((base) => resolve(dirname(path), base));
+  return bases.join(" and ") || "nothing";
 }

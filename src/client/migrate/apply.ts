@@ -79,7 +79,7 @@ export async function createEnvironments({ base, vaults }: Plan, sources: KeySou
 /** Stores every file in its layer. The shared vaults must exist. */
 export async function storeAll({ base, vaults, moves }: Plan, open: Open): Promise<void> {
   for (const path of vaults) {
-    if (path !== base && readExtends(path) === undefined) await (await open(path)).call("extend", { base });
+    if (path !== base && readExtends(path).length === 0) await (await open(path)).call("extend", { base });
   }
   for (const move of moves) {
     if (!existsSync(move.target)) await (await open(move.owner)).call("createLocal", {});

@@ -24,9 +24,11 @@ export interface Plaintext extends EnvFile {
 
 const ENV_FILE = /^\.env(?:\.(?!local(?:\.|$))(\w[\w-]{0,99}))?(\.local)?$/;
 const OUR_FILE = /\.vault(\.local)?$/;
+const BACKUP =
+  /^(bak|bk|bkp|backups?|old|orig|original|prev|previous|saved?|copy|new|rej|tmp|temp|sw[a-p]|disabled|\d{4,})$/;
 const NO_MODE = [
   /^(examples?|samples?|templates?|tpl|tmpl|dist|defaults?|schema|skel|stub|in|j2)$/,
-  /^(bak|bk|bkp|backups?|old|orig|original|prev|previous|saved?|copy|new|rej|tmp|temp|sw[a-p]|disabled|\d{4,})$/,
+  BACKUP,
   /^(vault|keys?|me|enc|encrypted|gpg|pgp|asc|age|sops|lock)$/,
   /^(json|ya?ml|toml|[cm]?[jt]s|php|py|rb|sh|ps1|bat|md|txt|zip|gz)$/,
 ];
@@ -36,6 +38,16 @@ function isMode(word: string): boolean {
   // In `prod-backup` one part is enough, but `in` and `me` in `prod-in` and `prod-me` are regions.
   const telling = parts.length > 1 ? parts.filter((part) => part.length > 2) : parts;
   return !/^\d+$/.test(word) && !telling.some((part) => NO_MODE.some((pattern) => pattern.test(part)));
+}
+
+/** Whether a file's name says that it is a copy of a `.env` file, with real values in it. */
+export function isBackup(name: string): boolean {
+  const words = name.toLowerCase().split(/[-_. ]/);
+  return (
+    /^[\w. ~-]*[\w~]$/.test(name) &&
+    !/\.vault|example|sample/.test(name) &&
+    (name.endsWith("~") || words.some((word) => BACKUP.test(word)))
+  );
 }
 
 /** Whether a file's name says that it holds one person's values. */

@@ -1,11 +1,12 @@
 // What a migration will do. Making the plan needs no key and changes nothing.
+
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import { commandsOn } from "../../project/advice.js";
 import { localLayerOf } from "../../project/local-layer.js";
 import { environmentFile, environmentOf, PROJECT_VAULT } from "../../project/locate.js";
-import { stackOf } from "../../project/stack.js";
+import { environmentsAbove, stackOf } from "../../project/stack.js";
 import type { Entry } from "../../vault/file/document.js";
 import { readDocument, readExtends } from "../../vault/file/load.js";
 import { likelyVaultPath } from "../../vault/file/path.js";
@@ -63,8 +64,10 @@ function entriesAt(path: string): readonly Entry[] {
 
 /** The shared vaults from the lowest up to `vault`, as they will be once it extends `base`. */
 function chainOf(vault: string, base: string): string[] {
-  if (existsSync(vault) && (vault === base || readExtends(vault) !== undefined)) return stackOf(vault, false);
-  return vault === base ? [base] : [...chainOf(base, base), vault];
+  if (existsSync(vault) && (vault === base || readExtends(vault).length > 0)) return stackOf(vault, false);
+  if (vault === base) return [base];
+  const below = chainOf(base, base);
+  return [...new Set([...environmentsAbove(vault, below).flatMap((above) => stackOf(above, false)), ...below, vault])];
 }
 
 function viewOf(layers: readonly string[], files: ReadonlyMap<string, Plaintext>): View {

@@ -1,8 +1,10 @@
 // What a migration means for git.
+
 import { join, relative } from "node:path";
 import { appendLines, ignoreLocalLayer } from "../git/ignore.js";
 import { askGit } from "../git/process.js";
 import { isIgnored, isTracked } from "../git/status.js";
+import { isBackup } from "./files.js";
 import type { Plan } from "./plan.js";
 
 export function isRepository(folder: string): boolean {
@@ -20,9 +22,12 @@ export function historyWarnings({ folder, moves }: Plan): string[] {
 }
 
 /** Has git ignore the plaintext and the local layers, and see the shared vaults. Gives what it did and could not do. */
-export function mendIgnores({ folder, vaults, moves }: Plan): { changed: boolean; warnings: string[] } {
+export function mendIgnores({ folder, vaults, moves, others }: Plan): { changed: boolean; warnings: string[] } {
   const canAsk = isRepository(folder);
-  const plaintext = moves.map(({ file }) => file.path);
+  const plaintext = [
+    ...moves.map(({ file }) => file.path),
+    ...others.filter(isBackup).map((name) => join(folder, name)),
+  ];
   const locals = moves.flatMap(({ file, target }) => (file.isLocal ? target : []));
   const added = appendLines(join(folder, ".gitignore"), [
     ...plaintext.filter((path) => !isIgnored(path)).map((path) => relative(folder, path)),

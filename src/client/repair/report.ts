@@ -1,6 +1,7 @@
 import type { Spell } from "../../base/next-step.js";
 import { plainly } from "../../base/next-step.js";
 import type { Slot } from "../../vault/file/document.js";
+import { basesIn } from "../../vault/file/load.js";
 import { passphraseSlot } from "../../vault/keys/unlock.js";
 import { listNames } from "../../vault/secrets/names.js";
 import type { Fragments } from "./fragments.js";
@@ -31,9 +32,9 @@ export function reportOf({ document, copySaved, findings }: Plan, fragments: Fra
     if (names.length > 0) lines.push(`${heading}: ${listNames(names, kind === "rescued" ? 20 : Infinity)}`);
   }
   if (findings.nameless > 0) lines.push(`Entries that could not be saved, for want of a name: ${findings.nameless}`);
-  if (fragments.options?.extends !== undefined && fragments.options.extends !== document.options?.extends) {
+  if (basesIn(fragments).some((base) => !basesIn(document).includes(base))) {
     lines.push(
-      `It seems to have extended ${fragments.options.extends}, which could not be checked. If so, run ${spell("extend")}.`,
+      `It seems to have extended ${basesIn(fragments).join(" and ")}, which could not be checked. If so, run ${spell("extend")}.`,
     );
   }
   const holders = document.slots.map(holderOf);

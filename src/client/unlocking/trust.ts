@@ -47,11 +47,9 @@ export function memoriesOf(path: string, links: readonly string[] = []): KnownKe
 /** The paths by which the layer at `path` is reached from `subject`. */
 export function linksTo(path: string, { path: top, found }: Subject): string[] {
   if (path === top) return found === undefined ? [] : [found];
-  return knownStackOf(top, false).flatMap((layer) => {
-    const recorded = readExtends(layer);
-    const link = recorded === undefined ? undefined : resolve(dirname(layer), recorded);
-    return link !== undefined && likelyVaultPath(link) === path ? link : [];
-  });
+  return knownStackOf(top, false)
+    .flatMap((layer) => readExtends(layer).map((recorded) => resolve(dirname(layer), recorded)))
+    .filter((link) => likelyVaultPath(link) === path);
 }
 
 /** Lends the opened vault to `use`. */

@@ -80,7 +80,7 @@ export class Places {
   /** A vault that has gone stays here, so that a tab which shows it can say what happened. */
   readonly #seen = new Map<string, Place>();
   readonly #handles = new Map<string, Promise<Handle>>();
-  readonly #bases = new Map<string, { stamp: string; base: string | undefined }>();
+  readonly #bases = new Map<string, { stamp: string; base: string[] }>();
 
   static async open(choice: VaultChoice): Promise<Places> {
     return new Places(await connectFirst(choice), choice.local);
@@ -117,7 +117,7 @@ export class Places {
   }
 
   /** Every tab asks each second, and finding out may take parsing the whole file. */
-  #baseOf(path: string): string | undefined {
+  #baseOf(path: string): string[] {
     const [stamp, known] = [stampOf(path), this.#bases.get(path)];
     const base = known?.stamp === stamp ? known.base : readExtends(path);
     this.#bases.set(path, { stamp, base });

@@ -25,6 +25,8 @@ function hex(bytes: number): v.GenericSchema<string> {
   return v.pipe(v.string(), v.regex(new RegExp(`^[0-9a-f]{${bytes * 2}}$`)));
 }
 
+const basePath = v.pipe(v.string(), v.regex(/^[^\0]{1,1024}$/));
+
 /** A moment, in the one form that `toISOString` writes. */
 export const timeSchema = v.pipe(
   v.string(),
@@ -118,7 +120,7 @@ export const fileSchema = v.strictObject({
   options: v.optional(
     extensible({
       /** The vault below this one, as a path from this one's folder. */
-      extends: v.optional(v.pipe(v.string(), v.regex(/^[^\0]{1,1024}$/))),
+      extends: v.optional(v.union([basePath, v.pipe(v.array(basePath), v.maxLength(16))])),
     }),
   ),
   // In format 2, a proof of descent may stand in place of the key.

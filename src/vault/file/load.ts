@@ -1,7 +1,7 @@
 import { type BigIntStats, closeSync, constants, fstatSync, openSync, readFileSync, readSync, statSync } from "node:fs";
 import { cannot, VaultError } from "../../base/errors.js";
 import { checkFileSize } from "../limits.js";
-import type { SignedDocument } from "./document.js";
+import type { Document, SignedDocument } from "./document.js";
 import { parse } from "./format.js";
 import { unreadable } from "./path.js";
 
@@ -90,13 +90,26 @@ export function documentOf({ path, content }: Source): SignedDocument {
   return content === undefined ? readDocument(path) : parse(content, path);
 }
 
-/** The vault that the one at `path` extends, as it is written there. Most files tell that in their first lines. */
-export function readExtends(path: string): string | undefined {
+function headOf(path: string): string {
   const head = Buffer.alloc(200);
   withFile(path, (fd) => readSync(fd, head));
-  return /^\{\n {2}"format": "env-vault",\n {2}"version": 1,\n|\n {2}"keyId": "\w+",\n {2}"formerKeys"/.test(
-    head.toString("latin1"),
-  )
-    ? undefined
-    : readDocument(path).options?.extends;
+  return head.toString("latin1");
+}
+
+const FORMAT_1 = /^\{\n {2}"format": "env-vault",\n {2}"version": 1,\n/;
+
+/** Whether the first lines of a file show that it has no reference, setting or base. */
+export function isFormat1(path: string): boolean {
+  return FORMAT_1.test(headOf(path));
+}
+
+/** The vaults that the one at `path` extends, as they are written there. Most files tell that in their first lines. */
+export function readExtends(path: string): string[] {
+  const head = headOf(path);
+  return FORMAT_1.test(head) || /\n {2}"keyId": "\w+",\n {2}"formerKeys"/.test(head) ? [] : basesIn(readDocument(path));
+}
+
+/** The vaults that a document extends, lowest first. */
+export function basesIn({ options }: Pick<Document, "options">): string[] {
+  return [options?.extends ?? []].flat();
 }

@@ -203,3 +203,12 @@ test("import sends a .local file to the local layer, which a dry run does not ma
   expect((await box.run(["import", ".env.local"])).stderr).toMatch(/is shared.*--local.*has its own B, which wins/s);
   expect(JSON.parse(box.read(".env.vault")).version).toBe(1);
 });
+
+test("backups are left alone, but hidden from git", async () => {
+  const box = withFiles({ ".env": "A=a\n", ".env.old": "A=b\n", ".env.local.bak": "A=c\n", ".env.example": "A=\n" });
+  await box.shell("git init -q");
+  await box.ok(ALL, { env });
+  expect((await box.shell("git ls-files -o --exclude-standard")).stdout).toBe(
+    ".env.example\n.env.vault\n.gitattributes\n.gitignore\n",
+  );
+});

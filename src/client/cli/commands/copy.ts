@@ -51,7 +51,7 @@ async function copy(
   if (unchanged.length > 0) notify(`Already the same there: ${listNames(unchanged)}`);
   const references = secrets.flatMap(({ name, expand }) => (expand ? name : []));
   if (references.length > 0) notify(`Copied as references, which draw on the values there: ${listNames(references)}`);
-  await warnAfterWrite(to, [...added, ...conflicts]);
+  warnAfterWrite(to, [...added, ...conflicts]);
 }
 
 export const registerCopy: Register = (program) => {

@@ -7,6 +7,7 @@ import { knownStackOf, recordedBase, stackOf } from "../../../project/stack.js";
 import { isAnyLocked } from "../../../protocol/events.js";
 import { shorten } from "../../../system/path-text.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
+import { describeBases } from "../../layers/effects.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { notify, printJson, printTable } from "../terminal/output.js";
@@ -57,7 +58,7 @@ async function extend(context: Context, given: string | undefined, { none }: { n
   // Checked here too, so that a slip costs no prompt.
   if (base !== null) recordedBase(vault.file, base);
   await vault.call("extend", { base });
-  notify(`${vault.file} now extends ${base ?? "nothing"}`);
+  notify(`${vault.file} now extends ${describeBases(vault.file)}`);
 }
 
 export const registerEnvironments: Register = (program) => {

@@ -22,7 +22,7 @@ async function rollback(context: Context, name: string, flags: { to?: number }):
   const vault = await context.vault();
   const { version, restored } = await vault.rollback(name, flags);
   notify(`Restored version ${restored} of ${name}, as version ${version}`);
-  await warnAfterWrite(vault, [name]);
+  warnAfterWrite(vault, [name]);
 }
 
 export const registerHistory: Register = (program) => {

@@ -124,7 +124,7 @@ async function importFiles(context: Context, paths: string[], flags: ImportFlags
       `${personal} seems to hold your own values, but ${target} is shared. ${toLocal} keeps them to yourself.${undo}`,
     );
   }
-  if (vault && report.written) await warnAfterWrite(vault, changed);
+  if (vault && report.written) warnAfterWrite(vault, changed);
   if (flags.format === "tokenring" || flags.format === "envenc") return;
   for (const path of paths)
     if (path !== "-" && !path.startsWith("/dev/") && (!flags.dryRun || isTracked(path))) remind(path);

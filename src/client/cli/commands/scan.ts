@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import { causeOf } from "../../../base/errors.js";
 import { listLayers, toMask } from "../../../project/layers.js";
 import { ownerOf } from "../../../project/local-layer.js";
+import { listEnvironments } from "../../../project/locate.js";
 import { listNames, selector } from "../../../vault/secrets/names.js";
 import { Redactor } from "../../formats/redact.js";
 import { filesOnDisk } from "../../scan/files.js";
@@ -73,6 +74,10 @@ async function scan(context: Context, paths: string[], flags: ScanFlags): Promis
   const found = new Set(findings.map(({ name }) => name)).size;
   if (found > 0) notify(`env-vault: Found ${count(found, "secret")} in plain view, among ${scope}.`);
   else notify(`Looked for ${count(values.size, "value")} in ${scope}, and found none.`);
+  const chosen = context.chosen.all.map(({ env }) => env);
+  const others = context.chosen.byFlag ? [] : listEnvironments().filter((env) => !chosen.includes(env));
+  if (others.length > 0)
+    notify(`The values of other environments were not looked for: ${listNames(others)}. Name each with -e.`);
   return found + unread > 0 ? 1 : 0;
 }
 

@@ -1,6 +1,7 @@
 import { Option } from "commander";
 import { parseDuration } from "../../../base/duration.js";
 import { hasReason, VaultError } from "../../../base/errors.js";
+import { commandsOn } from "../../../project/advice.js";
 import { isTerminal } from "../../../system/streams.js";
 import { readUserFile } from "../../../system/user-file.js";
 import { MAX_VALUE_BYTES } from "../../../vault/limits.js";
@@ -47,12 +48,20 @@ async function readValue(context: Context, name: string, vault: string, { raw, f
 }
 
 /** A password may hold anything, so only the name of another secret is taken for a sign that a reference was meant. */
-async function warnOfUnexpanded(vault: VaultClient, name: string, value: string | Buffer): Promise<void> {
-  const inBraces = [...String(value).matchAll(/\$\{(\w{1,256})[}|:=]/g)].map(([, inner = ""]) => inner);
-  if (inBraces.length === 0) return;
+async function warnOfUnexpanded(
+  vault: VaultClient,
+  name: string,
+  value: string | Buffer,
+  expand = false,
+): Promise<void> {
+  const spelling = expand ? /(?<!\$)\$([A-Za-z_]\w{0,255})/g : /\$\{(\w{1,256})[}|:=]/g;
+  const candidates = [...String(value).matchAll(spelling)].map(([, inner = ""]) => inner);
+  if (candidates.length === 0) return;
   const present = new Set((await vault.list()).map((info) => info.name));
-  const meant = inBraces.find((inner) => present.has(inner));
-  if (meant) warn(`${name} was stored as typed, with \${${meant}} in it. To have that filled in, add --expand.`);
+  const meant = candidates.find((inner) => present.has(inner));
+  if (!meant) return;
+  const [typed, remedy] = expand ? [`$${meant}`, `write \${${meant}}`] : [`\${${meant}}`, "add --expand"];
+  warn(`${name} was stored with ${typed} in it as typed. To have that filled in, ${remedy}.`);
 }
 
 async function set(context: Context, name: string, argument: string | undefined, given: SetFlags): Promise<void> {
@@ -81,15 +90,20 @@ async function set(context: Context, name: string, argument: string | undefined,
   else {
     const value = argument ?? (await readValue(context, name, vault.file, flags));
     await vault.set(name, value, flags);
-    if (!flags.expand) await warnOfUnexpanded(vault, name, value);
+    await warnOfUnexpanded(vault, name, value, flags.expand);
     // A command that failed before the pipe leaves nothing to read, and neither does Enter at the prompt.
-    if (argument === undefined && value.length === 0) warn(`The value of ${name} is empty.`);
+    if (argument === undefined && value.length === 0)
+      warn(
+        `The value of ${name} is empty. If it had one, ${commandsOn(vault.file)(`rollback ${name}`)} brings that back.`,
+      );
   }
   // A setting is no secret, and neither is a template.
   if (argument !== undefined && flags.secret !== false && !flags.expand)
     warn("A value on the command line stays in your shell history. Leave it out to be prompted.");
   notify(`Saved ${name}`);
-  await warnAfterWrite(vault, [name], flags.expand === true);
+  const now = warnAfterWrite(vault, [name]).get(name);
+  if (now?.secret === false && flags.secret === undefined && !flags.keepValue)
+    notify(`${name} is still a setting, and is not masked. --secret takes that mark away.`);
 }
 
 async function generate(context: Context, name: string, flags: GenerateOptions): Promise<void> {
@@ -99,7 +113,7 @@ async function generate(context: Context, name: string, flags: GenerateOptions):
     throw new VaultError("INVALID", `${name} already has a value. Pass --overwrite to replace it.`);
   });
   notify(`Generated ${name}`);
-  await warnAfterWrite(vault, [name], false);
+  warnAfterWrite(vault, [name]);
 }
 
 const ttlOption = (): Option => new Option("--ttl <duration>", "stop serving it after this long, such as 90d");

@@ -23,6 +23,7 @@ import { subjectFor } from "../../transport/vault-address.js";
 import { notify } from "../terminal/output.js";
 import { ChosenVaults } from "./chosen-vaults.js";
 import type { GlobalOptions } from "./global-options.js";
+import { warnOfUnusedLayers } from "./layer-warnings.js";
 import { recover } from "./recover.js";
 import { warnOfFallback } from "./selection.js";
 import { User } from "./user.js";
@@ -54,6 +55,7 @@ export class Context {
   readonly user: User;
   /** What the audit log calls this command. */
   client: string;
+  readonly #warned = new Set<string>();
   readonly #opened: { close(): unknown }[] = [];
 
   constructor(options: GlobalOptions, command: string) {
@@ -83,6 +85,8 @@ export class Context {
   async backend(choice = this.chosen.one, group: DaemonBackend[] = []): Promise<RecoveringBackend> {
     const inner = this.options.daemon ? await this.remote(choice) : new LocalBackend(subjectFor(choice));
     const backend = new ReportingBackend(inner, (...request) => recover(this.user, group, ...request));
+    if (choice.env !== undefined && !this.#warned.has(backend.file)) warnOfUnusedLayers(choice, backend.file);
+    this.#warned.add(backend.file);
     backend.afterWrite = () => warnOfFallback(choice, backend.file);
     if (inner instanceof DaemonBackend) group.push(inner);
     return this.keep(backend);

@@ -5,9 +5,11 @@ import { recordedBase } from "../../../project/stack.js";
 import { refuseExisting } from "../../../vault/file/create.js";
 import { checkRecipient } from "../../../vault/keys/slots.js";
 import { createVault } from "../../api/open-vault.js";
+import { describeBases } from "../../layers/effects.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { notify, warn } from "../terminal/output.js";
 import type { Context } from "./context.js";
+import { warnOfPackagesWithout } from "./layer-warnings.js";
 import { ensureKeyFile, newPassphrase } from "./new-passphrase.js";
 import { tellUnlocked } from "./state-text.js";
 
@@ -40,7 +42,8 @@ export async function createAt(
   const keyFile = wantsPassphrase ? context.user.given.keyFile : undefined;
   if (typeof keyFile === "string") await ensureKeyFile(keyFile);
   await (await createVault({ file, passphrase, keyFile, recipients, extends: base })).close();
-  notify(base === undefined ? `Created ${file}` : `Created ${file}, which extends ${locateBase(base, file)}`);
+  notify(base === undefined ? `Created ${file}` : `Created ${file}, which extends ${describeBases(file)}`);
+  warnOfPackagesWithout(file);
   if (passphrase !== undefined) context.user.remembered.unshift(passphrase);
 }
 

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { readExtends } from "../../../vault/file/load.js";
 import { listNames } from "../../../vault/secrets/names.js";
+import { isTracked } from "../../git/status.js";
 import { whyKept } from "../../migrate/cleanup.js";
 import type { Item, Move, Plan } from "../../migrate/plan.js";
 import { rankingWarnings } from "../../migrate/ranking.js";
@@ -30,7 +31,7 @@ export function showPlan(plan: Plan): void {
   const width = Math.max(...moves.map(({ file }) => file.name.length));
   for (const move of moves) showMove(move, width);
   for (const path of vaults) {
-    if (path === base || (existsSync(path) && readExtends(path) !== undefined)) continue;
+    if (path === base || (existsSync(path) && readExtends(path).length > 0)) continue;
     notify(
       `  ${basename(path)} will extend ${basename(base)}${existsSync(path) ? "" : ", and have the same ways in"}.`,
     );
@@ -49,7 +50,9 @@ export function showPlan(plan: Plan): void {
 
 /** How to use what was made. No loader picks a mode's file any more, so each environment has to be named. */
 export function showNextSteps({ moves, vaults }: Plan): void {
-  notify(`Commit ${vaults.map((path) => basename(path)).join(", ")}. Start your commands like this:`);
+  const changed = vaults.filter((path) => !isTracked(path) || moves.some(({ target }) => target === path));
+  if (changed.length > 0) notify(`Commit ${changed.map((path) => basename(path)).join(", ")}.`);
+  notify("Start your commands like this:");
   notify("  env-vault run -- COMMAND");
   for (const mode of new Set(moves.flatMap(({ file }) => file.mode ?? [])))
     notify(`  env-vault run -e ${mode} -- COMMAND    wherever .env.${mode} applied`);

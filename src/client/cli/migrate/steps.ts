@@ -1,4 +1,5 @@
 // The conversation around a migration, which `migrate` and `init` share.
+
 import { existsSync, realpathSync } from "node:fs";
 import { causeOf, EXIT_CODES, VaultError } from "../../../base/errors.js";
 import type { Caller } from "../../../protocol/methods.js";
@@ -11,6 +12,7 @@ import { readBack } from "../../migrate/verify.js";
 import type { KeySources } from "../../unlocking/key-sources.js";
 import { unlockHere } from "../../unlocking/unlock.js";
 import type { Context } from "../context/context.js";
+import { warnOfPackagesWithout } from "../context/layer-warnings.js";
 import { createAt, unlockNew } from "../context/new-vault.js";
 import { notify, warn } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
@@ -48,7 +50,10 @@ async function moveIn(context: Context, plan: Plan): Promise<void> {
     sources = { ...sources, passphrase: undefined, identity: undefined };
     if (!plan.vaults.slice(1).some(existsSync)) open = opener(context, sources);
   }
-  for (const path of await createEnvironments(plan, sources)) notify(`Created ${path}`);
+  for (const path of await createEnvironments(plan, sources)) {
+    notify(`Created ${path}`);
+    warnOfPackagesWithout(path);
+  }
   // Before a local layer is written, so that an interruption leaves none for git to pick up.
   const { changed, warnings } = mendIgnores(plan);
   if (changed) notify("Updated .gitignore");

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { hasCode, hasReason } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
-import { withDefaults } from "../../../project/locate.js";
+import { passedOver, withDefaults } from "../../../project/locate.js";
 import type { Caller } from "../../../protocol/methods.js";
 import { daemonAddress } from "../../../system/socket-address.js";
 import { isName } from "../../../vault/secrets/names.js";
@@ -76,6 +76,7 @@ export async function runQuick({ command, operands, choice }: QuickCommand): Pro
     // A daemon of the first release knows no layers, and the full program knows what to do about that.
     if (open.hello.format === undefined) return void open.close();
     const target = targetOf(choice, open);
+    if (passedOver(choice, target.file)) return void open.close();
     const caller: Caller = {
       file: target.file,
       call: (method, params) => open.call(method, { ...params, vault: target.vault }),
