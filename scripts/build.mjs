@@ -1,5 +1,5 @@
 // Builds dist/: one CommonJS bundle for each program, the library's wrappers and types, and the bundled licences.
-import { chmodSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bundle, root } from "./build/bundle.mjs";
 import { writeLibrary } from "./build/library.mjs";
@@ -18,6 +18,7 @@ const results = await Promise.all([
   bundle("daemon", "src/daemon/main.ts"),
   bundle("wrap-key", "src/daemon/hardening/wrap-main.ts"),
   bundle("keychain", "src/client/unlocking/keychain-main.ts"),
+  bundle("install-front", "src/client/front/main.ts"),
   bundle("age", "age-encryption"),
   bundle("clipboard", "src/client/clipboard/main.ts"),
   bundle("ui", "src/client/web/main.ts"),
@@ -25,5 +26,8 @@ const results = await Promise.all([
   bundle("mcp", "src/client/mcp/main.ts"),
 ]);
 chmodSync(join(root, "dist/env-vault.cjs"), 0o755);
+// The executable is a file of its own, since an install puts the native front in its place.
+writeFileSync(join(root, "dist/bin.cjs"), '#!/usr/bin/env node\nrequire("./env-vault.cjs");\n', { mode: 0o755 });
+copyFileSync(join(root, "src/front/front.c"), join(root, "dist/front.c"));
 writeLibrary();
 writeLicences(results);

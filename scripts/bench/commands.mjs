@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { check, interleave, median, summary, table, verdict } from "./figures.mjs";
 import { peers } from "./peers.mjs";
-import { checkout, nameOf, PASSPHRASE, secretOf } from "./rig.mjs";
+import { checkout, dotenvOf, nameOf, PASSPHRASE, secretOf } from "./rig.mjs";
 
 const EMPTY = "empty Node script";
 const GET = "`get`, 10 secrets";
@@ -21,22 +21,36 @@ function report(title, samples, comparisons, absent = []) {
   );
 }
 
+/** A production that extends a base, with a local layer, and a reference that draws on two of the three. */
+function layered(rig) {
+  const cwd = rig.project(10);
+  const env = { ENV_VAULT_PASSPHRASE: PASSPHRASE };
+  rig.vault(["init", "-e", "production", "--extends", "default"], { cwd, env });
+  rig.vault(["unlock", "-e", "production", "--timeout", "1h"], { cwd, env });
+  rig.vault(["set", "HOST", "--local"], { cwd, input: "db" });
+  rig.vault(["set", "URL", "-e", "production", "--expand", `pg://\${${nameOf(3)}}@\${HOST}`], { cwd });
+  return rig.timed(rig.bin, ["get", "URL", "-e", "production"], `pg://${secretOf(3)}@db`, { cwd });
+}
+
 export async function reads(rig) {
-  const [small, named, fifty, large] = [
-    rig.project(10),
-    rig.project(10, ["-e", "production"]),
-    rig.project(50),
-    rig.project(10_000),
-  ];
-  const get = (cwd, ...flags) => rig.timed(rig.bin, ["get", nameOf(3), ...flags], secretOf(3), { cwd });
-  rig.timed(rig.bin, ["run", "--", "printenv", nameOf(49)], `${secretOf(49)}\n`, { cwd: fifty })();
+  const [small, fifty, large] = [rig.project(10), rig.project(50), rig.project(10_000)];
+  const get = (cwd, program = rig.bin) => rig.timed(program, ["get", nameOf(3)], secretOf(3), { cwd });
+  const atFifty = (args, expected, input) => [rig.timed(rig.bin, args, expected, { cwd: fifty, input }), EMPTY, 0.15];
+  const names = dotenvOf(50).replace(/=.*/g, "");
+  atFifty(["run", "--", "printenv", nameOf(49)], `${secretOf(49)}\n`)[0]();
   const others = peers(rig);
   const ours = {
-    [GET]: [get(small), EMPTY, 1.25],
-    "`get -e NAME`": [get(named, "-e", "production"), EMPTY, 1.25],
-    "`get -f PATH`": [get(rig.root, "-f", join(small, ".env.vault")), EMPTY, 1.25],
-    "`get`, 10,000 secrets": [get(large), GET, 1.1],
-    "`run -- true`, 50 secrets": [rig.timed(rig.bin, ["run", "--", "true"], "", { cwd: fifty }), EMPTY, 1.6],
+    "`/bin/true`": [rig.timed("/bin/true", [], ""), EMPTY],
+    [GET]: [get(small), EMPTY, 0.1],
+    "`get -e NAME`, local layer, reference": [layered(rig), EMPTY, 0.1],
+    "`get`, 10,000 secrets": [get(large), EMPTY, 0.1],
+    "`run -- true`": atFifty(["run", "--", "true"], ""),
+    "`export`": atFifty(["export"], dotenvOf(50)),
+    "`list`": atFifty(["list"], names),
+    "`has`": atFifty(["has", nameOf(3)], ""),
+    "`status`": atFifty(["status"], /^\.env\.vault is unlocked/),
+    "completion of a name": atFifty(["__complete"], `words\n${names}`, "env-vault get KEY_"),
+    "`get` without the front": [get(small, rig.withoutFront), EMPTY, 1.4],
   };
   const all = { [EMPTY]: [rig.timed(rig.script("empty.cjs", ""), [], "")], ...ours };
   for (const [name, contender] of Object.entries(others.contenders)) all[name] = [contender, GET];

@@ -28,9 +28,19 @@ function pass(rig, name, passphrase) {
   return rig.timed("pass", ["show", "key"], secretOf(3), { env });
 }
 
+function sshAdd(rig) {
+  const [key, env] = [join(rig.root, "ssh-key"), { SSH_AUTH_SOCK: join(rig.root, "ssh-agent.sock") }];
+  const [, pid] = /SSH_AGENT_PID=(\d+)/.exec(rig.run("ssh-agent", ["-s", "-a", env.SSH_AUTH_SOCK]).stdout);
+  rig.onClose(() => process.kill(Number(pid)));
+  rig.run("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
+  rig.run("ssh-add", [key], { env });
+  return rig.timed("ssh-add", ["-l"], /ED25519/, { env });
+}
+
 /** The contenders that are installed, and the names of those that are not. */
 export function peers(rig) {
   const all = [
+    ["`ssh-add -l`", "ssh-add", () => sshAdd(rig)],
     ["`dotenvx get`", "dotenvx", () => dotenvx(rig)],
     ["`pass show`, passphrase cached in gpg-agent", "pass", () => pass(rig, "cached", PASSPHRASE)],
     ["`pass show`, unprotected key", "pass", () => pass(rig, "bare", "")],

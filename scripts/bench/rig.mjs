@@ -1,6 +1,6 @@
 // The package, installed in a throwaway home with its own daemon.
 import { execFileSync, spawnSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -14,13 +14,19 @@ export const nameOf = (index) => `KEY_${String(index).padStart(6, "0")}`;
 export const dotenvOf = (count) =>
   Array.from({ length: count }, (_, index) => `${nameOf(index)}=${secretOf(index)}\n`).join("");
 
+/** A shell starts the command and holds the watch, since a fork of this process would take as long as `get`. */
+const STOPWATCH = 'start=$EPOCHREALTIME; "$@" || exit; echo "$start $EPOCHREALTIME" >&2';
+
 function install(root) {
   const npm = (args, cwd) => execFileSync("npm", args, { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] });
   const tarball = npm(["pack", "--silent", "--ignore-scripts", "--pack-destination", root], checkout)
     .trim()
     .split("\n")
     .at(-1);
-  npm(["install", "--silent", "--global", "--prefix", root, join(root, tarball)], root);
+  npm(["install", "--silent", "--global", "--ignore-scripts", "--prefix", root, join(root, tarball)], root);
+  const dist = join(root, "lib/node_modules/env-vault/dist");
+  copyFileSync(join(dist, "bin.cjs"), join(dist, "without-front.cjs"));
+  execFileSync(process.execPath, [join(dist, "install-front.cjs")], { stdio: "inherit" });
 }
 
 /** A field of /proc/PID/status, in MiB. */
@@ -44,6 +50,7 @@ export function makeRig() {
     root,
     env,
     bin,
+    withoutFront: join(root, "lib/node_modules/env-vault/dist/without-front.cjs"),
     socket: join(root, "run/env-vault/daemon.sock"),
     install: () => install(root),
     library: () => createRequire(join(root, "lib/"))("env-vault"),
@@ -64,8 +71,11 @@ export function makeRig() {
     vault: (args, options) => rig.run(bin, args, options),
     /** A contender that runs a program, and checks what it printed. */
     timed: (program, args, expected, options) => () => {
-      const { ms, stdout } = rig.run(program, args, options);
-      check(`${program} ${args.join(" ")}`, stdout, expected);
+      const { stdout, stderr } = rig.run("bash", ["--norc", "-c", STOPWATCH, "bash", program, ...args], options);
+      const [start, end] = stderr.trim().split("\n").at(-1).split(" ");
+      const ms = (end - start) * 1000;
+      const isPattern = expected instanceof RegExp;
+      check(`${program} ${args.join(" ")}`, isPattern ? expected.test(stdout) : stdout, isPattern || expected);
       return ms;
     },
     script(name, text) {

@@ -6,6 +6,7 @@ import { copiesFolder, trustFolder } from "../system/folders.js";
 import type { Confirmer } from "./confirmer.js";
 import { listen, type StopListening } from "./connections/listener.js";
 import { ConnectionPool } from "./connections/pool.js";
+import { serveFront } from "./front/serve.js";
 import { Grants } from "./grants.js";
 import { overwriteYoungHeap } from "./hardening/heap.js";
 import { wrapInChild } from "./hardening/wrap.js";
@@ -35,9 +36,10 @@ export class Daemon implements Services {
     this.address = address;
     this.log = log;
     this.audit = new Audit(log);
-    this.connections = new ConnectionPool(this.audit, (connection, method, params) =>
-      dispatch(this, connection, method, params),
-    );
+    this.connections = new ConnectionPool(this.audit, {
+      handle: (connection, method, params) => dispatch(this, connection, method, params),
+      front: (connection, params) => serveFront(this, connection, params),
+    });
     this.sessions = new Sessions({
       copies: copiesFolder(),
       trust: trustFolder(),

@@ -2,6 +2,7 @@ import { existsSync, lstatSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { dataFolder } from "../system/folders.js";
+import { variable, workingFolder } from "../system/surroundings.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 
 /** Which vault. The first of these that is given wins; with none, the choice is the command line's default. */
@@ -58,7 +59,7 @@ function isThere(path: string): boolean {
 }
 
 /** The nearest `.env.vault`, or `.env.NAME.vault`, whatever `ENV_VAULT_FILE` and `ENV_VAULT_ENV` say. */
-export function nearestVault(env?: string, cwd = process.cwd()): string | undefined {
+export function nearestVault(env?: string, cwd = workingFolder()): string | undefined {
   const name = env === undefined ? PROJECT_VAULT : environmentFile(env);
   for (const folder of upward(cwd)) {
     const path = join(folder, name);
@@ -75,7 +76,7 @@ export function environmentOf(file: string): string | undefined {
 }
 
 /** The environments that `--env` can reach from `cwd`, sorted. */
-export function listEnvironments(cwd = process.cwd()): string[] {
+export function listEnvironments(cwd = workingFolder()): string[] {
   const names = [...upward(cwd)].flatMap((folder) => {
     try {
       return readdirSync(folder).flatMap((file) => environmentOf(file) ?? []);
@@ -101,12 +102,12 @@ export function fallsBackInRepository(choice: VaultChoice, path: string): boolea
   if (basename(path) !== "personal.vault" || withDefaults(choice).some(isExplicit)) return false;
   return (
     nearestVault(undefined, choice.cwd) === undefined &&
-    [...upward(choice.cwd ?? process.cwd())].some((folder) => existsSync(join(folder, ".git")))
+    [...upward(choice.cwd ?? workingFolder())].some((folder) => existsSync(join(folder, ".git")))
   );
 }
 
 /** The vault that `--extends` names for the one at `path`: an environment, a vault file, or a folder that has one. */
-export function locateBase(base: string, path: string, cwd = process.cwd()): string {
+export function locateBase(base: string, path: string, cwd = workingFolder()): string {
   if (/[\\/]|^\.\.?$|\.vault$/.test(base)) {
     const named = resolve(cwd, base);
     return statSync(named, { throwIfNoEntry: false })?.isDirectory() ? join(named, PROJECT_VAULT) : named;
@@ -119,7 +120,7 @@ export function locateBase(base: string, path: string, cwd = process.cwd()): str
 /** `choice`, or the layers that the environment's variables choose where it says nothing. */
 export function withDefaults(choice: VaultChoice): VaultChoice[] {
   if (isExplicit(choice)) return [choice];
-  const { ENV_VAULT_FILE: file, ENV_VAULT_ENV: names } = process.env;
+  const [file, names] = [variable("ENV_VAULT_FILE"), variable("ENV_VAULT_ENV")];
   if (file || !names) return [{ ...choice, file: file || undefined }];
   return splitEnvironments(names.trim()).map((env) => ({ ...choice, env }));
 }
@@ -128,7 +129,7 @@ function topLayer(choice: VaultChoice): VaultChoice & { cwd: string } {
   const top = withDefaults(choice).at(-1) ?? choice;
   // An empty variable in `-f "$VAULT"` must not fall through to some other vault.
   if (top.file === "") throw new VaultError("INVALID", "The vault's path is empty.");
-  return { ...top, cwd: top.cwd ?? process.cwd() };
+  return { ...top, cwd: top.cwd ?? workingFolder() };
 }
 
 /** The path of the vault that `choice` means. A file that was named, or the personal vault, may not exist. */
@@ -169,6 +170,6 @@ export function nameOnGrant(choice: VaultChoice): string | undefined {
 /** A package's `.env.vault` that goes unused, since the environment that was asked for lies further up, at `path`. */
 export function passedOver({ env, cwd }: VaultChoice, path: string): string | undefined {
   const isBetween = (folder: string): boolean => folder.startsWith(dirname(path)) && folder !== dirname(path);
-  const folders = env === undefined ? [] : [...upward(cwd ?? process.cwd())].filter(isBetween);
+  const folders = env === undefined ? [] : [...upward(cwd ?? workingFolder())].filter(isBetween);
   return folders.map((folder) => join(folder, PROJECT_VAULT)).find(isThere);
 }

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { utf8 } from "../base/utf8.js";
 
 /** Variables that open vaults. No process that we start gets them. */
@@ -25,12 +26,17 @@ export function pickVariables(names: readonly string[]): Record<string, string> 
   return Object.fromEntries(names.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])));
 }
 
+/** Why no environment can carry a value, if none can. Outside Windows, this makes no string of it. */
+export function whyNoVariable(name: string, value: Uint8Array): string | undefined {
+  if (value.includes(0)) return "its value holds a NUL byte";
+  if (!isUtf8(value)) return "its value is not UTF-8 text";
+  const size = name.length + 2 + (process.platform === "win32" ? (utf8(value) ?? "").length : value.length);
+  const tooLarge = size > (MAX_VARIABLE[process.platform] ?? Infinity);
+  return tooLarge ? `its value is too large for a variable (${value.length} bytes)` : undefined;
+}
+
 /** A value as the text of a variable, or why no environment can carry it. */
 export function asVariable(name: string, value: Uint8Array): { text: string } | { reason: string } {
-  if (value.includes(0)) return { reason: "its value holds a NUL byte" };
-  const text = utf8(value);
-  if (text === undefined) return { reason: "its value is not UTF-8 text" };
-  const size = name.length + 2 + (process.platform === "win32" ? text.length : value.length);
-  const tooLarge = size > (MAX_VARIABLE[process.platform] ?? Infinity);
-  return tooLarge ? { reason: `its value is too large for a variable (${value.length} bytes)` } : { text };
+  const reason = whyNoVariable(name, value);
+  return reason === undefined ? { text: utf8(value) ?? "" } : { reason };
 }

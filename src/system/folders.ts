@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
+import { variable } from "./surroundings.js";
 
 /** The variables that decide where our files are. The daemon inherits these and little else. */
 export const FOLDER_VARIABLES = [
@@ -14,8 +15,8 @@ export const FOLDER_VARIABLES = [
 ];
 
 /** A folder from the environment. As the XDG specification asks, a relative one is ignored. */
-export function folderFrom(variable: string): string | undefined {
-  const folder = process.env[variable];
+export function folderFrom(name: string): string | undefined {
+  const folder = variable(name);
   return folder && isAbsolute(folder) ? folder : undefined;
 }
 

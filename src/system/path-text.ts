@@ -2,13 +2,14 @@
 
 import { sep } from "node:path";
 import { homeFolder } from "./folders.js";
+import { workingFolder } from "./surroundings.js";
 
 /** `text` with its paths as a person would write them: from the working directory, or from `~`. */
 export function shorten(text: string): string {
   const replace = (within: string, folder: string, short: string): string =>
     folder.endsWith(sep) ? within : ` ${within}`.replaceAll(` ${folder}${sep}`, ` ${short}`).slice(1);
   try {
-    const [here, home] = [process.cwd(), homeFolder()];
+    const [here, home] = [workingFolder(), homeFolder()];
     return replace(here === home ? text : replace(text, here, ""), home, `~${sep}`);
   } catch {
     return text;

@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { folderFrom, homeFolder, stateFolder } from "./folders.js";
+import { variable, workingFolder } from "./surroundings.js";
 
 /** A socket's path must fit `sun_path`, and Node cuts a longer one short in silence. */
 const MAX_PATH_BYTES = process.platform === "linux" ? 107 : 103;
@@ -70,11 +71,11 @@ export function isDefaultFolder(folder: string): boolean {
 }
 
 /** Where the daemon listens: `chosen`, else `ENV_VAULT_SOCK`, else the user's own default. */
-export function daemonAddress(chosen = process.env.ENV_VAULT_SOCK): string {
+export function daemonAddress(chosen = variable("ENV_VAULT_SOCK")): string {
   if (!chosen) return addressIn(runFolder(), "daemon");
   if (process.platform === "win32")
     return chosen.startsWith(PIPE_PREFIX) ? chosen : addressIn(resolve(chosen), "daemon");
-  const path = resolve(chosen);
+  const path = resolve(workingFolder(), chosen);
   if (fits(path)) return path;
   const size = `${Buffer.byteLength(path)} bytes long, and a socket's path has at most ${MAX_PATH_BYTES}`;
   throw new VaultError("INVALID", `${path} is ${size}. Set ENV_VAULT_SOCK to a shorter one.`);

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readDocument } from "../../src/vault/file/load.js";
 import { keyFromPassphrase } from "../../src/vault/keys/unlock.js";
+import { buildFront, lacksFront, withoutNode } from "../support/front.js";
 import { canReadMemory, findIn, memoryOf } from "../support/memory.js";
 import { unless } from "../support/programs.js";
 import { frame, fromWire, rawSocket, stockClient, toWire } from "../support/rpc.js";
@@ -119,6 +120,21 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
       const fresh = params.key && keysFrom("new", readDocument(vault).id, fromWire(params.key));
       expect(findIn(memoryOf(hello.pid), { value, ...keys, ...fresh }), method).toEqual([]);
       await box.ok(["daemon", "stop"]);
+    }
+  });
+
+  test.skipIf(lacksFront())("holds nothing of what it sent to the native front, or declined to", async () => {
+    const [plain, quoted] = [marker(), marker()];
+    const box = await sandbox().init({ A: plain, B: `it's ${quoted}` });
+    for (const line of ["get A", "export", "run -- true", "declined"]) {
+      await box.unlock();
+      if (line === "declined") await box.ok(["set", "NUL", "--raw"], { input: "\0" });
+      const { call, hello } = await stockClient(box.socket);
+      const args = (line === "declined" ? "export" : line).split(" ");
+      const { code } = await box.spawn(buildFront(), args, { env: withoutNode(box) }).done;
+      expect(code).toBe(line === "declined" ? 99 : 0);
+      await call("lock", { vault: box.vault });
+      expect(findIn(memoryOf(hello.pid), { plain, quoted }), line).toEqual([]);
     }
   });
 

@@ -3,10 +3,13 @@ import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSy
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
+import { buildFront, lacksFront } from "./front.js";
 import { openTerminal } from "./terminal.js";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 export const BIN = join(ROOT, "dist/env-vault.cjs");
+/** How the tests start env-vault. The project called `front` runs some of them again through the native front. */
+const [PROGRAM, ...LEADING] = process.env.THROUGH_FRONT && !lacksFront() ? [buildFront()] : [process.execPath, BIN];
 export const PASSPHRASE = "tangerine otter velvet quarry";
 /** As `env` of a command: opens the vault in that process. */
 export const WITH_PASSPHRASE = { ENV_VAULT_PASSPHRASE: PASSPHRASE };
@@ -51,7 +54,9 @@ export function sandbox(extraEnv = {}) {
   const root = realpathSync(mkdtempSync(join(tmpdir(), "ev-")));
   const [home, dir, runtime, bin] = ["home", "project", "run", "bin"].map((name) => join(root, name));
   for (const folder of [home, dir, runtime, bin]) mkdirSync(folder, { mode: 0o700 });
-  writeFileSync(join(bin, "env-vault"), `#!/bin/sh\nexec '${process.execPath}' '${BIN}' "$@"\n`, { mode: 0o755 });
+  writeFileSync(join(bin, "env-vault"), `#!/bin/sh\nexec '${[PROGRAM, ...LEADING].join("' '")}' "$@"\n`, {
+    mode: 0o755,
+  });
   const children = [];
 
   const box = {
@@ -80,7 +85,7 @@ export function sandbox(extraEnv = {}) {
       return child;
     },
     /** Starts env-vault. */
-    start: (args, options) => box.spawn(process.execPath, [BIN, ...args], options),
+    start: (args, options) => box.spawn(PROGRAM, [...LEADING, ...args], options),
     /** Runs env-vault to its end: `{ code, signal, stdout, stderr, bytes }`. */
     run: (args, options) => box.start(args, options).done,
     /** Runs env-vault, expects success, and gives its stdout. */
@@ -93,7 +98,7 @@ export function sandbox(extraEnv = {}) {
     shell: (script, options) => box.spawn("bash", ["-c", script], options).done,
     /** Runs env-vault, or `program`, in a real pseudo-terminal. */
     terminal: (args, { env = {}, cwd = dir, program } = {}) =>
-      openTerminal(program ?? process.execPath, program ? args : [BIN, ...args], { cwd, env: { ...box.env, ...env } }),
+      openTerminal(program ?? PROGRAM, program ? args : [...LEADING, ...args], { cwd, env: { ...box.env, ...env } }),
 
     /** Writes a file below `box.dir`, and gives its path. */
     write(name, content, mode = 0o644) {

@@ -10,6 +10,7 @@ import { locateVault, personalVaultPath } from "../../project/locate.js";
 import { configFolder, dataFolder, stateFolder } from "../../system/folders.js";
 import { loadNative } from "../../system/native.js";
 import { readDocument } from "../../vault/file/load.js";
+import { isFrontOn, whyNoCompiler, whyNoFront } from "../front/install.js";
 import { projectVaults } from "../git/status.js";
 import { durationSetting, readSetting } from "../settings/settings.js";
 import type { Link } from "../transport/connection.js";
@@ -79,6 +80,14 @@ function argon2Finding(): Finding {
   return warning("Native Argon2id is off: unlocking is as safe, but slower.", installAdvice("@node-rs/argon2"));
 }
 
+function frontFinding(): Finding {
+  const off = "The native front is off";
+  if (whyNoFront()) return skipped(`${off}: ${whyNoFront()}.`);
+  if (isFrontOn()) return ok("The native front is on: everyday commands do not start Node.");
+  const fix = `${whyNoCompiler() ? "Install a C compiler, then run" : "Run"} ${plainly("doctor --fix")}.`;
+  return skipped(`${off}, so every command starts Node. ${fix}`);
+}
+
 /** Runs every check. None needs a key, asks a question or starts the daemon. */
 export async function examine(installation: Installation): Promise<Check[]> {
   let header: Header | undefined;
@@ -104,5 +113,6 @@ export async function examine(installation: Installation): Promise<Check[]> {
     await check("keychain", () => keychainFinding(header, commandsOn(path))),
     ...(await daemonChecks(installation.link)),
     await check("native-argon2", argon2Finding),
+    await check("native-front", frontFinding),
   ];
 }

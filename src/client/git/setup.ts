@@ -80,6 +80,6 @@ export function upgradeDrivers(folder: string): void {
 /** Has the repository around `folder` use this program for its vaults. Gives whether `.gitattributes` changed. */
 export function setUpGit(folder: string, vaults: readonly string[]): boolean {
   const top = realpathSync.native(workTree(folder));
-  installDrivers(top, process.execPath, realpathSync(process.argv[1] ?? ""));
+  installDrivers(top, process.execPath, join(import.meta.dirname, "env-vault.cjs"));
   return assignDrivers(top, vaults);
 }

@@ -68,7 +68,15 @@ export class Channel {
   send(message: object): void {
     const frame = this.#closed ? undefined : encodeMessage(message);
     wipeAll(message);
-    if (!frame) return;
+    if (frame) this.sendBytes(frame);
+  }
+
+  /** Sends `frame` as it is, and wipes it. */
+  sendBytes(frame: Secret): void {
+    if (this.#closed) {
+      frame.wipe();
+      return;
+    }
     const { length } = frame.bytes;
     const overBudget = length > SMALL_BYTES && this.#budget.used > MAX_BUFFERED_BYTES;
     this.#unread.add(frame);

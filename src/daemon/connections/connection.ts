@@ -1,8 +1,11 @@
 import type { Socket } from "node:net";
+import type { Secret } from "../../base/secret.js";
 import type { AuditEntry } from "../../protocol/events.js";
 import { STALL_MS, WORKING_MS } from "../../protocol/limits.js";
 import type { PipeTokens } from "../../system/pipe-tokens.js";
+import { FRONT_METHOD } from "../front/wire.js";
 import type { Grant } from "../grants.js";
+import type { ChannelEvents } from "./channel.js";
 import { type Budget, Channel } from "./channel.js";
 import { serveJsonRpc } from "./json-rpc.js";
 
@@ -15,6 +18,8 @@ export interface Endpoint {
 /** What a connection needs from the daemon. */
 export interface ConnectionHost {
   handle(connection: Connection, method: string, params: unknown): unknown;
+  /** The reply to the native front. */
+  front(connection: Connection, params: unknown): Promise<Secret>;
   refused(connection: Connection, why: string): void;
   closed(connection: Connection): void;
 }
@@ -41,8 +46,17 @@ export class Connection {
   constructor(accepted: Socket, endpoint: Endpoint, pid: number | undefined, host: ConnectionHost) {
     this.endpoint = endpoint;
     this.who = { pid, grant: endpoint.grant?.id };
+    let take: ChannelEvents["message"] | undefined;
     this.channel = new Channel(accepted, endpoint.grant ? BUDGETS.grants : BUDGETS.own, {
-      message: (message, done) => take(message, done),
+      message: (message, done) => {
+        const { method, params } = (message ?? {}) as { method?: unknown; params?: unknown };
+        if (!take && method === FRONT_METHOD) return void this.#answerFront(host.front(this, params)).then(done);
+        take ??= serveJsonRpc(this.channel, (method, params) => {
+          this.lastActive = performance.now();
+          return host.handle(this, method, params);
+        });
+        take(message, done);
+      },
       refused: (why) => host.refused(this, why),
       closed: () => {
         this.closed = true;
@@ -51,10 +65,6 @@ export class Connection {
         host.closed(this);
       },
     });
-    const take = serveJsonRpc(this.channel, (method, params) => {
-      this.lastActive = performance.now();
-      return host.handle(this, method, params);
-    });
     // After a long stretch of work, timers fire before the sockets are read. The second step lets a hello in first.
     const dropIfSilent = (): void => {
       if (this.greeted) return;
@@ -62,6 +72,11 @@ export class Connection {
       else this.#helloTimer.refresh();
     };
     this.#helloTimer = setTimeout(() => setImmediate(dropIfSilent), STALL_MS);
+  }
+
+  async #answerFront(reply: Promise<Secret>): Promise<void> {
+    this.channel.sendBytes(await reply);
+    this.channel.finish();
   }
 
   notify(method: string, params: object): void {

@@ -13,10 +13,10 @@ export class ConnectionPool implements Iterable<Connection> {
   readonly #audit: Audit;
   readonly #host: ConnectionHost;
 
-  constructor(audit: Audit, handle: ConnectionHost["handle"]) {
+  constructor(audit: Audit, answers: Pick<ConnectionHost, "handle" | "front">) {
     this.#audit = audit;
     this.#host = {
-      handle,
+      ...answers,
       refused: (connection, detail) =>
         audit.record({ action: "connect", outcome: "invalid", detail, ...connection.who }),
       closed: (connection) => this.#all.delete(connection),

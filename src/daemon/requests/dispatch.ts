@@ -38,7 +38,7 @@ function refuseUncovered(grant: Grant, names: string[]): void {
 
 /** Notes what a read took from each layer: the names that its own line leaves out get lines of their own. */
 function noteRead(request: Request, method: Method, stack: Stack<Listing>, reading: Reading): void {
-  const { daemon, connection, trail } = request;
+  const { audit, connection, trail } = request;
   for (const { label } of stack.layers) connection.readFrom.add(label);
   const asked = selector(reading.only);
   if (stack.layers.length === 1 && !reading.only) return;
@@ -46,7 +46,7 @@ function noteRead(request: Request, method: Method, stack: Stack<Listing>, readi
     const names = label === trail.vault ? read.filter((name) => !asked(name)) : read;
     const detail = label === trail.vault ? "through a reference" : `as a layer of ${trail.vault}`;
     if (names.length > 0)
-      daemon.audit.record({ action: method, outcome: "ok", vault: label, names, detail, ...connection.who });
+      audit.record({ action: method, outcome: "ok", vault: label, names, detail, ...connection.who });
   }
 }
 
@@ -95,13 +95,14 @@ export async function dispatch(
   connection: Connection,
   method: string,
   params: unknown,
+  log: Request["audit"] = daemon.audit,
 ): Promise<unknown> {
   if (!isMethod(method))
     return new ResponseError(ErrorCodes.MethodNotFound, `There is no method ${JSON.stringify(method.slice(0, 40))}.`);
   const { vault, local, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as Partial<Request>;
-  const request: Request = { daemon, connection, vault, local, trail: {} };
+  const request: Request = { daemon, connection, audit: log, vault, local, trail: {} };
   const record = (outcome: string): void =>
-    daemon.audit.record({ action: method, outcome, ...request.trail, ...connection.who });
+    log.record({ action: method, outcome, ...request.trail, ...connection.who });
   try {
     admit(request, method);
     const checked = parseParams(method, fields);

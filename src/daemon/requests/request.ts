@@ -30,6 +30,8 @@ export interface Services {
 export interface Request {
   daemon: Services;
   connection: Connection;
+  /** Where its lines go. */
+  audit: Pick<Audit, "record">;
   /** The `vault` parameter, as it was sent. */
   vault: unknown;
   /** The `local` parameter, as it was sent. */

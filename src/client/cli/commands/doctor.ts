@@ -3,6 +3,7 @@ import { VERSION } from "../../../protocol/version.js";
 import { shorten } from "../../../system/path-text.js";
 import type { Check } from "../../doctor/check.js";
 import { examine } from "../../doctor/examine.js";
+import { installFront, isFrontOn, whyNoFront } from "../../front/install.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { count, printJson, printLines, printTable } from "../terminal/output.js";
@@ -11,7 +12,8 @@ function rowsOf({ status, id, detail, fix }: Check): string[][] {
   return [[status, id, shorten(` ${detail}`).slice(1)], ...(fix ? [["", "", fix]] : [])];
 }
 
-async function doctor(context: Context, { json }: { json?: boolean }): Promise<number> {
+async function doctor(context: Context, { json, fix }: { json?: boolean; fix?: boolean }): Promise<number> {
+  if (fix && !whyNoFront() && !isFrontOn()) installFront();
   const checks = await examine({ link: () => context.link, choice: () => context.chosen.one });
   const tally = (wanted: Check["status"]): number => checks.filter(({ status }) => status === wanted).length;
   const ok = tally("problem") === 0;
@@ -30,6 +32,7 @@ export const registerDoctor: Register = (program) => {
     .command("doctor")
     .summary("check permissions, the daemon, the keychain and each protection")
     .description("Check permissions, the daemon, the keychain and each protection. Exits 1 if there is a problem.")
+    .option("--fix", "first turn the native front on, which needs a C compiler")
     .option("--json", "print JSON")
     .action(action(doctor));
 };

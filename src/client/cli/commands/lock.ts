@@ -2,12 +2,11 @@ import { EXIT_CODES } from "../../../base/errors.js";
 import { locateVault } from "../../../project/locate.js";
 import type { VaultStatus } from "../../../protocol/events.js";
 import { isAnyLocked } from "../../../protocol/events.js";
-import { shorten } from "../../../system/path-text.js";
+import { statusLines } from "../../../session/status-text.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
 import { targetOf } from "../../transport/vault-address.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { describeState } from "../context/state-text.js";
 import { notify, printJson, printLines } from "../terminal/output.js";
 
 async function lock(context: Context, { all }: { all?: boolean }): Promise<void> {
@@ -33,14 +32,7 @@ async function lock(context: Context, { all }: { all?: boolean }): Promise<void>
 async function status(context: Context, { json }: { json?: boolean }): Promise<number> {
   const state: VaultStatus = await (await context.backend()).call("status", {});
   if (json) printJson(state);
-  else {
-    const layers = (state.layers ?? [])
-      .filter(({ vault }) => vault !== state.vault)
-      .map((layer) => `Layer: ${describeState(layer)}`);
-    printLines(
-      [describeState(state), ...layers, ...state.others.map((other) => `Also: ${describeState(other)}`)].map(shorten),
-    );
-  }
+  else printLines(statusLines(state));
   return isAnyLocked(state) ? EXIT_CODES.LOCKED : 0;
 }
 

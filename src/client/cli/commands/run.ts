@@ -1,4 +1,5 @@
 import { VaultError } from "../../../base/errors.js";
+import { runLabel } from "../../../project/everyday.js";
 import { toMask } from "../../../project/layers.js";
 import { checkName } from "../../../vault/secrets/names.js";
 import { endLike, runChild } from "../../run/child.js";
@@ -11,7 +12,6 @@ import type { Context } from "../context/context.js";
 import { checkPrefix, selectValues, warnOfFallback } from "../context/selection.js";
 import type { VariableOptions } from "../context/variables.js";
 import { toVariables } from "../context/variables.js";
-import { runLabel } from "../start/quick.js";
 import { warn } from "../terminal/output.js";
 
 interface RunFlags extends VariableOptions {

@@ -3,13 +3,14 @@ import { hasCode, throwAbout, VaultError } from "../../../base/errors.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { isAnyLocked } from "../../../protocol/events.js";
+import { describeState } from "../../../session/status-text.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import { termsForDaemon, unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { createAt } from "../context/new-vault.js";
 import { unlockInTurn } from "../context/recover.js";
-import { describeState, tellUnlocked } from "../context/state-text.js";
+import { tellUnlocked } from "../context/state-text.js";
 import { notify } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 

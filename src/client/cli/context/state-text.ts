@@ -1,13 +1,6 @@
 import { formatDuration } from "../../../base/duration.js";
-import type { Unlocking, VaultState } from "../../../protocol/events.js";
-import { explainLock } from "../../../vault/keys/locked.js";
+import type { Unlocking } from "../../../protocol/events.js";
 import { notify } from "../terminal/output.js";
-
-export function describeState({ vault, locked, timeLeftMs, confirm, reason }: VaultState): string {
-  if (locked) return `${vault} is locked${explainLock(reason)}`;
-  const until = timeLeftMs === null ? "until you lock it" : `and locks in ${formatDuration(timeLeftMs)}`;
-  return `${vault} is unlocked ${until}${confirm ? "; each read needs your confirmation" : ""}`;
-}
 
 function termsOf({ timeoutMs, maxLifetimeMs, confirm, kept }: Unlocking, isMany: boolean): string {
   const limits = [

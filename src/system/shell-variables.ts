@@ -27,8 +27,8 @@ const ARRAYS = `
 const NAMES = new Set([NUMBERS, CODE, SETTINGS, ARRAYS].flatMap((list) => list.trim().split(/\s+/)));
 
 /** Whether assigning `value` to `name` could run a command or lose the value in bash, dash or zsh. */
-export function isShellVariable(name: string, value: string): boolean {
+export function isShellVariable(name: string, value: Uint8Array): boolean {
   // ENV=production is common and harmless, but a new interactive sh expands whatever ENV holds.
-  if (name === "ENV") return /[$`]/.test(value);
+  if (name === "ENV") return Buffer.from("$`").some((byte) => value.includes(byte));
   return NAMES.has(name) || /^(?:BASH|ZSH|ZLE)_/.test(name);
 }

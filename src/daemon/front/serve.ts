@@ -1,0 +1,93 @@
+import { statSync } from "node:fs";
+import { type Secret, wipeAll } from "../../base/secret.js";
+import type { Everyday } from "../../project/everyday.js";
+import { isPlain, parseEveryday, runLabel } from "../../project/everyday.js";
+import { locateVault, passedOver } from "../../project/locate.js";
+import { environmentsAbove } from "../../project/stack.js";
+import type { Caller } from "../../protocol/methods.js";
+import { processNames } from "../../system/processes.js";
+import { daemonAddress } from "../../system/socket-address.js";
+import { checkSocket } from "../../system/socket-checks.js";
+import { within } from "../../system/surroundings.js";
+import { realVaultPath } from "../../vault/file/path.js";
+import type { Connection } from "../connections/connection.js";
+import { dispatch } from "../requests/dispatch.js";
+import type { Request, Services } from "../requests/request.js";
+import { COMMANDS, complete } from "./commands.js";
+import type { Invocation } from "./wire.js";
+import { encodeAnswer, notMine, readInvocation } from "./wire.js";
+
+/** With more, starting Node is the smaller part of `run` and `export`, and a declined answer would be costly. */
+const MAX_VALUES = 2000;
+
+/** Whether Node, started in the same place, would see the same files and come to this daemon. */
+function isOurs({ address }: Services, { folder, inodes }: Invocation): boolean {
+  const seen = ["/", folder].map((path) => statSync(path, { bigint: true }).ino).join(" ");
+  return seen === inodes && daemonAddress() === address && checkSocket(address) === "ours";
+}
+
+/** Works out what the words mean. To be called within the invocation's surroundings. */
+function interpret({ words, isCompletion }: Invocation) {
+  const everyday = parseEveryday(isCompletion ? words.slice(0, -1) : words);
+  if (!everyday) return undefined;
+  const { command, operands, program = [], choice } = everyday;
+  if (isCompletion && (operands.length > 0 || choice.local === false)) return undefined;
+  const answer = isCompletion ? complete : COMMANDS.find(([name, names]) => isPlain(everyday, name, names))?.[2];
+  const file = realVaultPath(locateVault(choice));
+  const label = command === "run" ? runLabel(program) : `env-vault ${isCompletion ? "completion" : command}`;
+  return answer && !passedOver(choice, file) ? { everyday, answer, file, label } : undefined;
+}
+
+/** A question to the user is left to Node, before it is asked. So is a warning about layers, and a large job. */
+function isQuick({ sessions }: Services, file: string, { command, choice }: Everyday): boolean {
+  const layers = sessions.layersOf(file, choice.local);
+  if (choice.env !== undefined && environmentsAbove(file, layers).length > 0) return false;
+  if (!["get", "run", "export"].includes(command)) return true;
+  return layers.every((layer) => {
+    const { session, confirmer } = sessions.require(layer);
+    return !confirmer && (command === "get" || session.store.lastSeen.document.entries.length <= MAX_VALUES);
+  });
+}
+
+async function answerFront(daemon: Services, connection: Connection, params: unknown): Promise<Secret | undefined> {
+  const invocation = connection.endpoint.grant ? undefined : readInvocation(params);
+  const meant =
+    invocation && within(invocation, () => (isOurs(daemon, invocation) ? interpret(invocation) : undefined));
+  if (!invocation || !meant) return undefined;
+  const { everyday, file, label } = meant;
+  if (!invocation.isCompletion && !isQuick(daemon, file, everyday)) return undefined;
+  connection.greeted = true;
+  Object.assign(connection.who, { client: label.slice(0, 200) }, processNames(connection.who.pid));
+
+  // What is declined will be asked again by Node, and logged then.
+  const entries: Parameters<Request["audit"]["record"]>[0][] = [];
+  const audit: Request["audit"] = { record: (entry) => void entries.push(entry) };
+  const results: unknown[] = [];
+  const call: Caller["call"] = async (method, fields) => {
+    const result = await dispatch(
+      daemon,
+      connection,
+      method,
+      { ...fields, vault: file, local: everyday.choice.local },
+      audit,
+    );
+    if (result instanceof Error) throw result;
+    results.push(result);
+    return result as never;
+  };
+  try {
+    const answer = await meant.answer({ vault: { file, call }, everyday, invocation });
+    const reply = answer && encodeAnswer(answer);
+    // Node completes names from the file, unless the socket may be a grant.
+    const isLogged = reply && (!invocation.isCompletion || invocation.variables.ENV_VAULT_SOCK);
+    if (isLogged) for (const entry of entries) daemon.audit.record(entry);
+    return reply;
+  } finally {
+    wipeAll(results);
+  }
+}
+
+/** The reply to the native front's request. Every failure is "not mine": Node meets it again, and words it. */
+export async function serveFront(daemon: Services, connection: Connection, params: unknown): Promise<Secret> {
+  return (await answerFront(daemon, connection, params).catch(() => undefined)) ?? notMine();
+}

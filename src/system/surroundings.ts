@@ -1,0 +1,27 @@
+// The working folder and the variables that a command sees. In the daemon, those of the client that it answers for.
+
+/** Where a command was started. */
+export interface Surroundings {
+  folder: string;
+  variables: Readonly<Record<string, string | undefined>>;
+}
+
+let borrowed: Surroundings | undefined;
+
+export function workingFolder(): string {
+  return borrowed?.folder ?? process.cwd();
+}
+
+export function variable(name: string): string | undefined {
+  return (borrowed?.variables ?? process.env)[name];
+}
+
+/** Runs `look`, which must not wait for anything, as if this process had been started in `surroundings`. */
+export function within<T>(surroundings: Surroundings, look: () => T): T {
+  borrowed = surroundings;
+  try {
+    return look();
+  } finally {
+    borrowed = undefined;
+  }
+}
