@@ -7,13 +7,13 @@ const stored = async (box, name) => (await box.ok(["get", name])).trim();
 
 /** Does what the entry page's script does. */
 async function enter(url) {
-  const { origin, hash } = new URL(url);
+  const { origin, searchParams } = new URL(url);
   const post = async (path, body = {}, credential = "") => {
     const headers = { origin, "content-type": "application/json", authorization: `Bearer ${credential}` };
     const response = await fetch(origin + path, { method: "POST", headers, body: JSON.stringify(body) });
     return { status: response.status, ...(await response.json()) };
   };
-  const { status, credential } = await post("/enter", { token: hash.slice(1) });
+  const { status, credential } = await post("/enter", { token: searchParams.get("request") });
   return { status, post: (action, body) => post(`/api/${action}`, body, credential) };
 }
 
@@ -102,7 +102,7 @@ describe.skipIf(process.platform === "win32")("asking the person", () => {
     await closed();
   });
 
-  test.each([
+  test.skipIf(process.platform !== "linux").each([
     ["2025-11-25", false],
     ["2026-07-28", true],
   ])("on protocol %s, the page's address goes to URL elicitation and nowhere else", async (_, modern) => {
@@ -135,6 +135,7 @@ describe.skipIf(process.platform === "win32")("asking the person", () => {
 
     expect(await agent.ok("request_secret", request("UNWANTED"))).toMatchObject({ outcome: "declined" });
     expect(offers.map(({ mode }) => mode)).toEqual(["url", "url", "url"]);
+    expect(offers[1].url).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/\?request=[\w-]+$/);
     expect(offers[1].message).toMatch(/value of NEW.*"To deploy"/);
     const results = JSON.stringify(agent.messages.filter(({ result, error }) => result?.content ?? error));
     expect(results).toContain("declined");

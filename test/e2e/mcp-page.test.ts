@@ -54,4 +54,16 @@ describe.skipIf(lacksBrowser())("the entry page", () => {
     expect(await page.locator("textarea").count()).toBe(0);
     expect(JSON.stringify(agent.messages) + box.read("opened")).not.toContain("127.0.0.1");
   });
+
+  test.skipIf(process.platform !== "linux")("opens at the address that the client was offered", async () => {
+    const box = await sandbox().unlocked();
+    const offers = [];
+    const agent = await connectAgent(box, [], { onElicit: ({ url }) => offers.push(url) && { action: "accept" } });
+    const requesting = agent.ok("request_secret", { name: "KEY", reason: "To deploy" });
+    const page = await newTab();
+    await page.goto(await eventually(() => new URL(offers[0]).href));
+    await page.getByLabel("Value").fill("typed");
+    await page.getByRole("button", { name: "Store" }).click();
+    expect([(await requesting).outcome, await box.ok(["get", "KEY"])]).toEqual(["stored", "typed"]);
+  });
 });

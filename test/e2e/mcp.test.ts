@@ -202,3 +202,15 @@ describe("env-vault mcp", () => {
     },
   );
 });
+
+test("the tools' schemas use only keywords that every model API takes", async () => {
+  const agent = await connectAgent(sandbox(), ["--allow-read", "--allow-write", "--allow-run"]);
+  const keywords = ({ properties = {}, items, ...rest }) =>
+    [...Object.values(properties), ...(items ? [items] : [])].flatMap(keywords).concat(Object.keys(rest));
+  const used = (await agent.client.listTools()).tools.flatMap(({ inputSchema }) => keywords(inputSchema));
+  // These are fields of Gemini's Schema object, which refuses any that it does not know.
+  const taken = /^(?:type|description|required|enum|(?:min|max)(?:imum|Length|Items))$/;
+  expect([used.includes("minimum"), used.filter((keyword) => !taken.test(keyword))]).toEqual([true, []]);
+  const run = { command: ["true"], secrets: ["A"], timeout_seconds: 0 };
+  expect(await agent.refused("run", run)).toContain("timeout_seconds");
+});

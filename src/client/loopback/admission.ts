@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from "node:crypto";
+import { createHash, randomBytes, randomUUID } from "node:crypto";
 
 function mint(): string {
   return randomBytes(32).toString("base64url");
@@ -13,12 +13,27 @@ function digest(text: string): string {
 export class Admission {
   readonly #credentials = new Set<string>();
   #token: string | undefined;
+  #needsOwner = false;
 
   /** A new single-use token. One that is still unused stops working. */
   invite(): string {
-    const token = mint();
+    return this.#await(mint(), false);
+  }
+
+  /** Like {@link Admission.invite}, for an id that lets nobody in by itself: its bearer must prove to be this user. */
+  expectOwner(): string {
+    return this.#await(randomUUID(), true);
+  }
+
+  #await(token: string, needsOwner: boolean): string {
     this.#token = digest(token);
+    this.#needsOwner = needsOwner;
     return token;
+  }
+
+  /** Whether {@link Admission.exchange} is only for a caller who is known to be this user. */
+  get needsOwner(): boolean {
+    return this.#needsOwner;
   }
 
   /** Spends the token on a credential. Undefined if it is wrong, replaced or spent. */

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { cannot, causeOf, errnoOf, VaultError } from "../../base/errors.js";
+import { loopbackPeerUid } from "../../system/loopback-peer.js";
 import { Admission } from "./admission.js";
 import { checkSender, Refusal, readJson } from "./request.js";
 
@@ -36,6 +37,11 @@ export interface LocalServer {
   origin: string;
   /** An address that admits one tab. An earlier one that is still unused stops working. */
   invite(): string;
+  /**
+   * Like `invite`, for an address that passes through other hands. It is no credential: the page posts its `request` as
+   * the token, and is admitted only if the kernel says that the browser is this user's. See `knowsLoopbackPeers`.
+   */
+  inviteOwner(): string;
   /** Stops listening. Replies that are on their way get a moment to finish. */
   close(): Promise<void>;
 }
@@ -88,6 +94,8 @@ function own<T>(table: Record<string, T>, key: string): T | undefined {
 
 async function enter(site: Site, admission: Admission, request: IncomingMessage): Promise<{ credential: string }> {
   const token = ((await readJson(request, MAX_ENTRY_BYTES)) as { token?: unknown } | null)?.token;
+  if (admission.needsOwner && (loopbackPeerUid(request.socket) ?? -1) !== process.geteuid?.())
+    throw new Refusal(403, "This browser does not run as the user who was asked. Answer in a terminal instead.");
   const credential = typeof token === "string" ? admission.exchange(token) : undefined;
   if (!credential) throw new Refusal(401, "This address has been used already, or is not the latest one.");
   site.admitted?.();
@@ -133,6 +141,7 @@ export async function serveLocally(site: Site): Promise<LocalServer> {
   return {
     origin,
     invite: () => `${origin}/#${admission.invite()}`,
+    inviteOwner: () => `${origin}/?request=${admission.expectOwner()}`,
     async close() {
       const timer = setTimeout(() => server.closeAllConnections(), CLOSING_MS);
       await new Promise((resolve) => server.close(resolve));

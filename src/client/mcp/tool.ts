@@ -50,8 +50,8 @@ export const annotationFields = {
 export function defineTool<Shape extends z.ZodRawShape>(definition: Definition<Shape>): Tool {
   const { name, title, description, input, hints, lacks, use } = definition;
   const schema = z.strictObject(input);
-  // Some clients refuse a schema that names a dialect.
-  const { $schema: _, ...inputSchema } = z.toJSONSchema(schema, { io: "input" });
+  // Clients pass the schema on, and Gemini refuses a request with any keyword outside its subset of OpenAPI.
+  const { $schema: _dialect, additionalProperties: _closed, ...inputSchema } = z.toJSONSchema(schema, { io: "input" });
   return {
     listing: { name, title, description, inputSchema: inputSchema as Listing["inputSchema"], annotations: hints },
     lacks,

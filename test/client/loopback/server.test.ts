@@ -1,7 +1,10 @@
+import { execFile } from "node:child_process";
 import { request } from "node:http";
+import { promisify } from "node:util";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { VaultError } from "../../../src/base/errors.js";
 import { serveLocally } from "../../../src/client/loopback/server.js";
+import { lacksSecondUser, NOBODY } from "../../support/second-user.js";
 
 async function site() {
   const heard = [];
@@ -41,6 +44,20 @@ describe("a local server", () => {
     const race = await Promise.all([enter(address), enter(address), enter(address)]);
     expect(race.map(({ status }) => status).sort()).toEqual([200, 401, 401]);
     expect(race.map(({ headers }) => headers["set-cookie"]).filter(Boolean)).toEqual([]);
+  });
+
+  test.skipIf(lacksSecondUser())("takes a request's id from its own user alone, and once", async () => {
+    const { server, send } = await site();
+    const body = JSON.stringify({ token: new URL(server.inviteOwner()).searchParams.get("request") });
+    const post = `const [origin, body] = process.argv.slice(1), headers = { origin, "content-type": "application/json" };
+      fetch(origin + "/enter", { method: "POST", headers, body }).then(({ status }) => console.log(String(status)))`;
+    const statusAs = async (uid) =>
+      Number(
+        (await promisify(execFile)(process.execPath, ["-e", post, server.origin, body], { uid, cwd: "/" })).stdout,
+      );
+    expect(await statusAs(NOBODY)).toBe(403);
+    expect((await send("/enter", { body: '{"token": ""}' })).status).toBe(401);
+    expect([await statusAs(0), await statusAs(0)]).toEqual([200, 401]);
   });
 
   test("runs an action only for a credential of its own", async () => {

@@ -7,6 +7,7 @@ import { eventually, sandbox } from "../../support/sandbox.js";
 const question = (take = async () => {}) => ({
   vault: "/project/.env.vault",
   wants: { kind: "value", name: "KEY", reason: "Because", replaces: false },
+  command: "`env-vault set KEY`",
   take,
   watch: () => () => {},
 });
@@ -30,7 +31,7 @@ function personWithAskpass() {
   const say = { answered: { outcome: "stored" }, needless: { outcome: "exists" } };
   const ask = async (key, prepare = async () => question()) =>
     (await person.ask(key, call, prepare, say)).facts.outcome;
-  return { askpass, ask, recorded };
+  return { askpass, ask, recorded, reply: () => person.ask("KEY", call, async () => question(), say) };
 }
 
 describe.skipIf(process.platform === "win32")("a slow person", () => {
@@ -54,6 +55,14 @@ describe.skipIf(process.platform === "win32")("a slow person", () => {
     await eventually(() => expect(recorded).toEqual(["declined"]));
     expect(await ask("KEY")).toBe("declined");
     expect(askpass.questions()).toHaveLength(1);
+  });
+
+  test("can be told what to run, when the browser reports success and shows nothing", async () => {
+    const { reply } = personWithAskpass();
+    vi.stubEnv("ENV_VAULT_ASKPASS", undefined);
+    vi.stubEnv("BROWSER", "true");
+    const { facts } = await reply();
+    expect(facts).toEqual({ outcome: "waiting", message: expect.stringContaining("can run `env-vault set KEY`") });
   });
 
   test("is shown five questions at most", async () => {

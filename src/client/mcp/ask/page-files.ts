@@ -113,7 +113,7 @@ function prepare({ kind, texts }) {
 }
 
 async function ask() {
-  const token = location.hash.slice(1);
+  const token = location.hash.slice(1) || new URLSearchParams(location.search).get("request");
   history.replaceState(null, "", "/");
   if (token) sessionStorage.credential = (await post("/enter", { token })).credential;
   const question = await post("/api/question");

@@ -3,7 +3,7 @@ import { VaultError } from "../../../base/errors.js";
 import { printable } from "../../../base/printable.js";
 import { Secret } from "../../../base/secret.js";
 import { MAX_VALUE_BYTES } from "../../../vault/limits.js";
-import { type Action, serveLocally } from "../../loopback/server.js";
+import { type Action, type LocalServer, serveLocally } from "../../loopback/server.js";
 import type { Inquiry } from "./inquiry.js";
 import { PAGE_FILES } from "./page-files.js";
 import type { Question } from "./question.js";
@@ -55,9 +55,9 @@ function actionsFor(inquiry: Inquiry): Record<string, Action> {
   };
 }
 
-/** Serves a page that can answer or decline one question and do nothing else, until that ends. Gives its address. */
-export async function servePage(inquiry: Inquiry): Promise<string> {
+/** Serves a page that can answer or decline one question and do nothing else, until that ends. */
+export async function servePage(inquiry: Inquiry): Promise<LocalServer> {
   const server = await serveLocally({ files: PAGE_FILES, actions: actionsFor(inquiry), maxBodyBytes: MAX_BODY_BYTES });
   void inquiry.ended.then(() => server.close());
-  return server.invite();
+  return server;
 }

@@ -9,6 +9,7 @@ import {
 } from "@modelcontextprotocol/server";
 import { cannot, VaultError } from "../../../base/errors.js";
 import { printable } from "../../../base/printable.js";
+import { knowsLoopbackPeers } from "../../../system/loopback-peer.js";
 import { openBrowser } from "../../loopback/browser.js";
 import type { Settings } from "../settings.js";
 import type { Call, Reply } from "../tool.js";
@@ -33,17 +34,21 @@ const WAIT_MS = 45_000;
 const MAX_OPEN = 5;
 const PAGE = "page";
 
-const MESSAGES = {
-  waiting:
-    "The person has been asked, and has not answered yet. Tell them so, then call this tool again to keep waiting.",
-  declined: "The person declined. Do not ask again unless they tell you to.",
-  unanswered: "The person did not answer in time. Check with them before you ask again.",
-};
+/** A program that opens a page or a dialog can report success and show nothing, so silence always names another way. */
+function tell(verdict: "waiting" | "declined" | "unanswered", { command }: Question): string {
+  const instead = `If they see no page or dialog, they can run ${command} in a terminal instead.`;
+  return {
+    waiting: `The person has been asked, and has not answered yet. ${instead} Tell them so, then call this tool again to keep waiting.`,
+    declined: "The person declined. Do not ask again unless they tell you to.",
+    unanswered: `The person did not answer in time. ${instead} Check with them before you ask again.`,
+  }[verdict];
+}
 
+/** The protocol forbids an address that is itself a credential, so we have to be able to tell who opens it. */
 function offersUrls({ era, request, server }: Call): boolean {
   const envelope = request.envelope as Record<string, ClientCapabilities | undefined> | undefined;
   const capabilities = era === "modern" ? envelope?.[CLIENT_CAPABILITIES_META_KEY] : server.getClientCapabilities();
-  return capabilities?.elicitation?.url !== undefined;
+  return capabilities?.elicitation?.url !== undefined && knowsLoopbackPeers();
 }
 
 function unreachable({ command }: Question, why: string): VaultError {
@@ -67,11 +72,11 @@ async function elicit({ server }: Call, inquiry: Inquiry, url: string): Promise<
 }
 
 async function show(call: Call, inquiry: Inquiry): Promise<void> {
-  const url = offersUrls(call) ? await servePage(inquiry) : undefined;
-  if (url && (await elicit(call, inquiry, url))) return;
+  const page = offersUrls(call) ? await servePage(inquiry) : undefined;
+  if (page && (await elicit(call, inquiry, page.inviteOwner()))) return;
   const askpass = process.env.ENV_VAULT_ASKPASS;
   if (askpass) return askInDialog(askpass, inquiry);
-  if (!(await openBrowser(url ?? (await servePage(inquiry))))) {
+  if (!(await openBrowser((page ?? (await servePage(inquiry))).invite()))) {
     throw unreachable(inquiry.question, "no browser could be opened, and ENV_VAULT_ASKPASS is not set");
   }
 }
@@ -115,7 +120,7 @@ export class Person {
     if (verdict instanceof VaultError) throw verdict;
     if (verdict === "answered") return { facts: say.answered };
     call.trail.outcome = verdict;
-    return { facts: { ...say.answered, outcome: verdict, message: MESSAGES[verdict] } };
+    return { facts: { ...say.answered, outcome: verdict, message: tell(verdict, inquiry.question) } };
   }
 
   /** Closes every dialog and page. */
@@ -130,7 +135,8 @@ export class Person {
       throw new VaultError("FAILED", `${MAX_OPEN} requests are waiting for the person already. Wait for those first.`);
     }
     const inquiry = new Inquiry(question);
-    const unshown = call.era === "modern" && offersUrls(call) ? servePage(inquiry) : undefined;
+    const unshown =
+      call.era === "modern" && offersUrls(call) ? servePage(inquiry).then((page) => page.inviteOwner()) : undefined;
     (unshown ?? show(call, inquiry)).catch((error: unknown) => inquiry.end(cannot("ask the person", error)));
     const asked: Asked = { inquiry, unshown, waiters: 0 };
     this.#asked.set(key, asked);

@@ -24,7 +24,7 @@ const input = {
   command: z.array(argument).min(1).describe('The program and its arguments, such as ["npm", "test"].'),
   secrets: z.array(z.string()).min(1).max(MAX_GLOBS).describe("Names or globs. Each secret is a variable of its name."),
   cwd: argument.optional().describe("The working directory. By default, the one that this server started in."),
-  timeout_seconds: z.number().positive().max(MAX_SECONDS).optional().describe(`${DEFAULT_SECONDS} by default.`),
+  timeout_seconds: z.number().min(0.001).max(MAX_SECONDS).optional().describe(`${DEFAULT_SECONDS} by default.`),
 };
 
 function describe({ allowRun }: Settings): string {
