@@ -15,6 +15,9 @@ export interface Backend extends Caller {
 /** Unlocks the backend that it is given, or offers another, or throws. A read needs all layers, and a write just its own. */
 export type Recover = (locked: Backend, error: VaultError, needs: "own" | "all") => Promise<Backend>;
 
+/** How often a request starts over because the master key was replaced under it. */
+export const ROTATION_ATTEMPTS = 8;
+
 /** A backend that deals with a locked vault and then repeats the request. A refused request has changed nothing. */
 export class RecoveringBackend implements Backend {
   #inner: Backend;
@@ -32,15 +35,23 @@ export class RecoveringBackend implements Backend {
   }
 
   async call<M extends VaultMethod>(method: M, params: Params<M>): Promise<Result<M>> {
-    const recoveries = this.#recoveries;
-    try {
-      return await this.#inner.call(method, params);
-    } catch (error) {
-      if (!hasCode(error, "LOCKED")) throw error;
-      // A refusal that arrives after another call has dealt with the lock needs no prompt of its own.
-      if (recoveries === this.#recoveries) await this.recover(error, readingOf(method, params) ? "all" : "own");
-      return this.#inner.call(method, params);
+    for (let attempt = 1; ; attempt++) {
+      const recoveries = this.#recoveries;
+      try {
+        return await this.#inner.call(method, params);
+      } catch (error) {
+        if (!hasCode(error, "LOCKED") || attempt === ROTATION_ATTEMPTS) throw error;
+        // Any other lock that follows an unlock is somebody's wish, or has a cause that unlocking does not cure.
+        if (attempt > 1 && !(await this.#wasRotated())) throw error;
+        // A refusal that arrives after another call has dealt with the lock needs no prompt of its own.
+        if (recoveries === this.#recoveries) await this.recover(error, readingOf(method, params) ? "all" : "own");
+      }
     }
+  }
+
+  async #wasRotated(): Promise<boolean> {
+    const status = await this.#inner.call("status", {}).catch(() => undefined);
+    return status !== undefined && (status.layers ?? [status]).some(({ reason }) => reason === "rotated");
   }
 
   /** Calls that find the vault locked at the same time share one prompt. */

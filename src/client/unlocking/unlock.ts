@@ -4,7 +4,6 @@ import { localLayerOf, ownerOf } from "../../project/local-layer.js";
 import type { Unlocking } from "../../protocol/events.js";
 import type { Params } from "../../protocol/methods.js";
 import type { Subject } from "../../session/subject.js";
-import { documentOf } from "../../vault/file/load.js";
 import { confirmSetting, durationSetting } from "../settings/settings.js";
 import type { Terms } from "../settings/terms.js";
 import { lifetimeOf } from "../settings/terms.js";
@@ -12,8 +11,9 @@ import type { Backend } from "../transport/backend.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
 import { confirmProgram } from "./askpass.js";
+import { withCurrentKey } from "./current-key.js";
 import type { KeySources } from "./key-sources.js";
-import { linksTo, obtainTrustedKey } from "./trust.js";
+import { linksTo } from "./trust.js";
 
 /** Which layers of a vault an unlock is for. */
 export interface Reach {
@@ -69,8 +69,9 @@ async function unlockLayers(
     try {
       const layer = path === source.path ? source : { path };
       const ways = isNeeded ? sources : { ...sources, prompt: undefined, warn: undefined };
-      const key = await obtainTrustedKey(documentOf(layer), layer, ways, linksTo(path, source));
-      unlocked.push(await backend.unlockLayer(path, { key, ...terms }).finally(() => key.wipe()));
+      await withCurrentKey(layer, ways, linksTo(path, source), async (key) => {
+        unlocked.push(await backend.unlockLayer(path, { key, ...terms }));
+      });
     } catch (error) {
       if (isNeeded) throwAbout(path, error);
     }
