@@ -10,7 +10,7 @@ export const PRIVATE_VARIABLES = [
 ];
 
 /** Linux counts `NAME=value` and its NUL in bytes, and Windows in UTF-16 units. Elsewhere only the total is limited. */
-const MAX_VARIABLE: Partial<Record<NodeJS.Platform, number>> = { linux: 128 * 1024, win32: 32_767 };
+export const MAX_VARIABLE = { linux: 128 * 1024, win32: 32_767 };
 
 /** Our environment with `additions`, for a process that we start. */
 export function childEnvironment(additions: Iterable<[string, string]> = []): NodeJS.ProcessEnv {
@@ -31,7 +31,7 @@ export function whyNoVariable(name: string, value: Uint8Array): string | undefin
   if (value.includes(0)) return "its value holds a NUL byte";
   if (!isUtf8(value)) return "its value is not UTF-8 text";
   const size = name.length + 2 + (process.platform === "win32" ? (utf8(value) ?? "").length : value.length);
-  const tooLarge = size > (MAX_VARIABLE[process.platform] ?? Infinity);
+  const tooLarge = size > (MAX_VARIABLE[process.platform as keyof typeof MAX_VARIABLE] ?? Infinity);
   return tooLarge ? `its value is too large for a variable (${value.length} bytes)` : undefined;
 }
 

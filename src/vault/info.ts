@@ -38,6 +38,8 @@ export interface ImportReport {
   added: string[];
   /** Already there with the same value. */
   unchanged: string[];
+  /** Those of `unchanged` that came with another expiry, note or mark, if any. They take it only with `overwrite`. */
+  annotated?: string[];
   /** Already there with another value. These are replaced only with `overwrite`. */
   conflicts: string[];
   /** False after a dry run, when conflicts stopped the import, or when there was nothing to change. */

@@ -11,6 +11,7 @@ import { checkName, checkPattern, listNames } from "../../vault/secrets/names.js
 import { type Backend, RecoveringBackend } from "../transport/backend.js";
 import { DaemonBackend } from "../transport/daemon-backend.js";
 import { subjectFor } from "../transport/vault-address.js";
+import { blameEmptyVariable } from "../unlocking/empty-variables.js";
 import { hasSecret, withVariables } from "../unlocking/key-sources.js";
 import { unlockInDaemon } from "../unlocking/unlock.js";
 import * as is from "./option-checks.js";
@@ -53,7 +54,11 @@ async function throughDaemon(choice: VaultChoice, options: LoadEnvOptions): Prom
       // "Locked" would send the user off to unlock a file that cannot be opened.
       documentOf({ path: remote.file });
       const onServer = "On a server, set ENV_VAULT_PASSPHRASE or ENV_VAULT_IDENTITY.";
-      throw reworded(locked, { unlock: (spell) => `Run ${spell("unlock")}. ${onServer}` }, remote.file);
+      throw reworded(
+        blameEmptyVariable(locked),
+        { unlock: (spell) => `Run ${spell("unlock")}. ${onServer}` },
+        remote.file,
+      );
     }
     await unlockInDaemon(remote, allSources(options), { renew: "none" });
     return remote;

@@ -13,7 +13,8 @@ import type { Link } from "../transport/connection.js";
 import type { DaemonBackend } from "../transport/daemon-backend.js";
 import type { LocalBackend } from "../transport/local-backend.js";
 import type { Credentials } from "../unlocking/credentials.js";
-import { type KeySources, withVariables } from "../unlocking/key-sources.js";
+import { blameEmptyVariable } from "../unlocking/empty-variables.js";
+import { hasSecret, type KeySources, withVariables } from "../unlocking/key-sources.js";
 import type { Reach } from "../unlocking/unlock.js";
 import { unlockHere, unlockInDaemon } from "../unlocking/unlock.js";
 import type { DaemonOptions, OpenOptions, UnlockOptions } from "./public-types.js";
@@ -51,7 +52,9 @@ const GIVE_A_KEY = "Pass a passphrase or an identity, or set ENV_VAULT_PASSPHRAS
 
 /** Unlocks a vault in an application's process, with what it passed or has in its environment. */
 export function openHere(source: Subject, options: Credentials & Terms): Promise<LocalBackend> {
-  return unlockHere(source, withVariables(options), options).catch((error) => needsKey(error, GIVE_A_KEY));
+  return unlockHere(source, withVariables(options), options).catch((error) =>
+    needsKey(hasSecret(options) ? error : blameEmptyVariable(error), GIVE_A_KEY),
+  );
 }
 
 /** A handle over a backend in this process. It keeps no passphrase or identity, so a lock leaves no way back in. */

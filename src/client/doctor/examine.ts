@@ -19,7 +19,7 @@ import { keychainState } from "../unlocking/keychain-state.js";
 import { termsForDaemon } from "../unlocking/unlock.js";
 import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
 import { daemonChecks } from "./daemon.js";
-import { folderFinding, privacyOf } from "./permissions.js";
+import { folderFinding, privacyOf, vaultPrivacy } from "./permissions.js";
 
 /** What to examine. Each part may throw when it is asked for, and that becomes a finding. */
 export interface Installation {
@@ -100,7 +100,7 @@ export async function examine(installation: Installation): Promise<Check[]> {
     } catch (error) {
       throwAbout(path, error);
     }
-    return process.platform === "win32" ? ok(`${path} is well formed.`) : privacyOf(path);
+    return process.platform === "win32" ? ok(`${path} is well formed.`) : vaultPrivacy(path);
   };
   return [
     await check("settings", settingsFinding),

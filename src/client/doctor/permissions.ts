@@ -1,6 +1,7 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { cannot } from "../../base/errors.js";
 import { shellWord } from "../../system/path-text.js";
+import { isTracked } from "../git/status.js";
 import { type Finding, ok, problem, skipped, warning } from "./check.js";
 
 /** A file's permissions as `chmod` takes them. */
@@ -28,6 +29,13 @@ export function privacyOf(path: string, ifReadable = warning): Finding {
   if (mode & 0o077) return ifReadable(`${fact}, so it is open to other users.`, chmod);
   if (stats.isDirectory() && mode !== wanted) return problem(`${fact}, so you cannot use it.`, chmod);
   return ok(`${fact}.`);
+}
+
+/** Like {@link privacyOf}, for a vault. Git keeps no such mode, so each pull would undo a `chmod`. */
+export function vaultPrivacy(path: string): Finding {
+  return privacyOf(path, (fact, fix) =>
+    isTracked(path) ? ok(`${path} has the mode that git gave it. Its values are encrypted.`) : warning(fact, fix),
+  );
 }
 
 /** Like {@link privacyOf}, for one of our folders, which we also have to write to. */

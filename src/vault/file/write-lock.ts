@@ -44,7 +44,7 @@ function isStale(folder: string, name: string): boolean {
   return touched !== undefined && Math.abs(Date.now() - touched) > STALE_MS;
 }
 
-function folderFor(path: string): string {
+export function lockFolderOf(path: string): string {
   return `${path}.env-vault-lock`;
 }
 
@@ -106,7 +106,7 @@ async function claimIn(folder: string, name: string): Promise<Lock> {
 
 /** The lock on `path`, if it is free. It counts as held for as long as the process `pid` lives and this one runs. */
 export async function tryLock(path: string, pid = process.pid): Promise<Lock | undefined> {
-  const folder = folderFor(path);
+  const folder = lockFolderOf(path);
   makeFolder(folder);
   let lock: Lock | undefined;
   try {
@@ -142,12 +142,12 @@ export async function acquireLock(path: string): Promise<Lock> {
 /** Clears away what a killed writer left beside `path`, without waiting for the next write to do so. */
 export function sweepLock(path: string): void {
   try {
-    if (clearStale(folderFor(path))) removeIfEmpty(folderFor(path));
+    if (clearStale(lockFolderOf(path))) removeIfEmpty(lockFolderOf(path));
   } catch {
     // As a rule there is no such folder. Anything else is for a writer to report.
   }
 }
 
 export function isLocked(path: string): boolean {
-  return existsSync(folderFor(path));
+  return existsSync(lockFolderOf(path));
 }

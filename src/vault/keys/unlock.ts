@@ -16,7 +16,9 @@ export function passphraseSlot({ slots }: Slots): PassphraseSlot | undefined {
 export function usablePassphraseSlot(document: Slots, label: string, hasKeyFile: boolean): PassphraseSlot {
   const slot = passphraseSlot(document);
   if (!slot) {
-    throw new VaultError("DENIED", `${label} has no passphrase. Open it with --identity or ENV_VAULT_IDENTITY.`);
+    const ways =
+      "Open it with --identity or ENV_VAULT_IDENTITY. If you have no identity, `env-vault identity new` makes one";
+    throw new VaultError("DENIED", `${label} has no passphrase. ${ways}.`, { next: "ask-for-access" });
   }
   if (slot.keyFile && !hasKeyFile) {
     throw new VaultError("DENIED", `${label} also needs its key file. Pass --key-file or set ENV_VAULT_KEY_FILE.`);

@@ -64,7 +64,19 @@ export function setMany(vault: Opened, writes: readonly Write[]): Change<number[
   return { result, document: changes.size > 0 ? withEntries(vault.document, changes) : undefined };
 }
 
-/** Stores what is new. A name that holds another value stops the whole import, unless `overwrite` is set. */
+/** Whether a write that keeps the value would change anything else. */
+function annotates(entry: Entry, { expires, note, secret }: Write): boolean {
+  return (
+    (expires !== undefined && (expires ?? undefined) !== entry.versions[0].expires) ||
+    (note !== undefined && note !== (entry.note ?? "")) ||
+    (secret !== undefined && secret !== (entry.secret ?? true))
+  );
+}
+
+/**
+ * Stores what is new. A name that holds another value stops the whole import, unless `overwrite` is set. With that, an
+ * equal value takes the expiry, note and mark that it came with, and gets no new version.
+ */
 export function importSecrets(
   vault: Opened,
   secrets: readonly (Write & { value: Secret })[],
@@ -72,8 +84,11 @@ export function importSecrets(
 ): Change<ImportReport> {
   refuseRepeats(secrets);
   const result: ImportReport = { added: [], unchanged: [], conflicts: [], written: false };
-  const writes = secrets.filter(({ name, value, expand = false }) => {
-    const current = findEntry(vault.document, name)?.versions[0];
+  const annotated: string[] = [];
+  const writes = secrets.flatMap((write): Write | [] => {
+    const { name, value, expand = false } = write;
+    const entry = findEntry(vault.document, name);
+    const current = entry?.versions[0];
     // An expired value counts as different: calling it unchanged would leave the name unusable in silence.
     const same =
       current &&
@@ -81,8 +96,12 @@ export function importSecrets(
       expand === (current.reference !== undefined) &&
       decrypt(vault, name, current).consume((old) => equalBytes(old, value.bytes));
     (same ? result.unchanged : current ? result.conflicts : result.added).push(name);
-    return !same;
+    if (!same) return write;
+    if (!annotates(entry, write)) return [];
+    annotated.push(name);
+    return overwrite ? { ...write, value: undefined, expand: undefined } : [];
   });
+  if (annotated.length > 0) result.annotated = annotated;
   result.written = !dryRun && writes.length > 0 && (overwrite === true || result.conflicts.length === 0);
   return { result, document: result.written ? setMany(vault, writes).document : undefined };
 }

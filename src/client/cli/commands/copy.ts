@@ -9,7 +9,7 @@ import type { Context } from "../context/context.js";
 import { localOption } from "../context/global-options.js";
 import { warnAfterWrite } from "../context/layer-warnings.js";
 import { selectValues } from "../context/selection.js";
-import { notify } from "../terminal/output.js";
+import { notify, warn } from "../terminal/output.js";
 
 interface CopyFlags {
   toEnv?: string;
@@ -35,12 +35,13 @@ async function copy(
   }
   const { values } = await selectValues([from], names, { unresolved: isAbsolute(from.file) });
   const { secrets: infos } = await from.call("list", { only: names });
-  const secrets = infos.flatMap(({ name, expires, note, secret, reference }) => {
+  // A secret says that it is one, or it would go unmasked wherever it replaces a setting.
+  const secrets = infos.flatMap(({ name, expires, note, secret = true, reference }) => {
     const value = values.get(name);
     return value ? { name, expires, note, secret, expand: reference && true, value: new Secret(value) } : [];
   });
   const to = await context.vault(await context.target({ create: true, choice: destination }));
-  const { added, unchanged, conflicts } = await to.call("import", { secrets, overwrite });
+  const { added, unchanged, conflicts, annotated = [] } = await to.call("import", { secrets, overwrite });
   if (conflicts.length > 0 && !overwrite) {
     throw new VaultError(
       "FAILED",
@@ -48,7 +49,13 @@ async function copy(
     );
   }
   if (added.length + conflicts.length > 0) notify(`Copied ${listNames([...added, ...conflicts].sort())} to ${to.file}`);
-  if (unchanged.length > 0) notify(`Already the same there: ${listNames(unchanged)}`);
+  const same = unchanged.filter((name) => !annotated.includes(name));
+  if (same.length > 0) notify(`Already the same there: ${listNames(same)}`);
+  if (annotated.length > 0) {
+    const what = `the expiry, note or mark of ${listNames(annotated)}`;
+    if (overwrite) notify(`Copied ${what} to ${to.file}, where the value was the same`);
+    else warn(`The value is the same there, but not ${what}. Pass --overwrite to copy that too.`);
+  }
   const references = secrets.flatMap(({ name, expand }) => (expand ? name : []));
   if (references.length > 0) notify(`Copied as references, which draw on the values there: ${listNames(references)}`);
   warnAfterWrite(to, [...added, ...conflicts]);
@@ -62,7 +69,7 @@ export const registerCopy: Register = (program) => {
     .option("--to-env <name>", "to this environment")
     .option("--to-file <path>", "to this vault file")
     .option("--to-global", "to the personal vault")
-    .option("--overwrite", "replace values that differ there")
+    .option("--overwrite", "replace what differs there: values, expiry, notes and marks")
     .addOption(localOption("to the local layer there, and from yours here too"))
     .action(action(copy));
 };

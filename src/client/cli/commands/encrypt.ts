@@ -33,6 +33,7 @@ async function encryptFile(
   await writeOutput(
     output,
     await encrypt(data, { passphrase, armor: armor || (output === undefined && isTerminal(1)) }),
+    { keyFiles: context.user.keyFiles, input: path, sealed: true },
   );
 }
 
@@ -56,7 +57,7 @@ async function decryptFile(context: Context, path: string, { output }: { output?
   if (output === undefined && isTerminal(1) && !isPlainText(data)) {
     throw new VaultError("INVALID", `${name} does not hold plain text. Pass -o FILE, or -o - to print it anyway.`);
   }
-  await writeOutput(output, data);
+  await writeOutput(output, data, { keyFiles: context.user.keyFiles, input: path });
 }
 
 export const registerEncrypt: Register = (program) => {

@@ -2,32 +2,38 @@ import { resolve } from "node:path";
 import { Option } from "commander";
 import { VaultError } from "../../../base/errors.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
-import { EXPORT_FORMATS, type ExportFormat, formatSecrets } from "../../formats/export.js";
+import { appendToJob, jobEnvironmentFile } from "../../formats/export/github-job.js";
+import { EXPORT_FORMATS, type ExportOptions, exportSelected } from "../../formats/export.js";
 import { parseTemplate } from "../../formats/template.js";
 import { action, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { checkPrefix, type SelectionOptions, selectValues, skip } from "../context/selection.js";
 import { inputName, readInput } from "../terminal/input.js";
-import { count, notify } from "../terminal/output.js";
+import { count, notify, print, warn } from "../terminal/output.js";
 import { writeOutput } from "../terminal/output-file.js";
 
-interface ExportFlags extends SelectionOptions {
-  format?: ExportFormat;
-  name?: string;
+interface ExportFlags extends SelectionOptions, ExportOptions {
   output?: string;
 }
 
-async function exportSecrets(
-  context: Context,
-  { only, format, name, output: path, ...flags }: ExportFlags,
-): Promise<void> {
-  const prefix = checkPrefix(flags.prefix);
-  const { values } = await selectValues(await context.layers(), only);
-  const named = prefix ? new Map([...values].map(([key, value]) => [prefix + key, value])) : values;
-  const { output, skipped } = formatSecrets(named, format, { name });
-  for (const secret of skipped) skip(secret.name.slice(prefix.length), secret.reason.replace(/\.$/, ""), only);
-  await writeOutput(path, output);
-  if (path !== undefined && path !== "-") notify(`Wrote ${count(values.size - skipped.length, "secret")} to ${path}`);
+async function exportSecrets(context: Context, { only, output: path, ...options }: ExportFlags): Promise<void> {
+  checkPrefix(options.prefix);
+  if (options.mask && options.format !== "github")
+    throw new VaultError("INVALID", "--mask applies only to --format github.");
+  const job = options.mask ? jobEnvironmentFile() : undefined;
+  const selected = await selectValues(await context.layers(), only, { parts: options.mask });
+  const { output, skipped, warnings, masks } = exportSelected(selected, options);
+  for (const { name, reason } of skipped) skip(name, reason.replace(/\.$/, ""), only);
+  warnings.forEach(warn);
+  const written = count(selected.values.size - skipped.length, "secret");
+  if (job !== undefined) {
+    // The masks come first, so that no failure leaves a value in the job without one.
+    print(masks);
+    appendToJob(job, output);
+    return notify(`Added ${written} to the environment of the later steps`);
+  }
+  await writeOutput(path, output, { keyFiles: context.user.keyFiles });
+  if (path !== undefined && path !== "-") notify(`Wrote ${written} to ${path}`);
 }
 
 async function inject(
@@ -39,7 +45,8 @@ async function inject(
     throw new VaultError("INVALID", `That would replace the template ${path}. Choose another output file.`);
   }
   const template = parseTemplate(await readInput(path), { source: inputName(path), json });
-  await writeOutput(output, template.render((await selectValues(await context.layers(), template.names)).values));
+  const { values } = await selectValues(await context.layers(), template.names);
+  await writeOutput(output, template.render(values), { keyFiles: context.user.keyFiles });
   if (output !== undefined && output !== "-") notify(`Wrote ${output}`);
 }
 
@@ -53,6 +60,7 @@ export const registerExport: Register = (program) => {
     .addOption(onlyOption())
     .option("--prefix <text>", "put this before each name")
     .option("--name <name>", "the name of the k8s Secret")
+    .addOption(new Option("--mask", "in GitHub Actions, append to $GITHUB_ENV and mask the log").conflicts("output"))
     .addOption(outputOption())
     // Out of a shell's habit, the surplus may be NAME=value, so it is not shown.
     .allowExcessArguments()

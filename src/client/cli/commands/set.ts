@@ -1,6 +1,7 @@
 import { Option } from "commander";
 import { parseDuration } from "../../../base/duration.js";
 import { hasReason, VaultError } from "../../../base/errors.js";
+import { utf8 } from "../../../base/utf8.js";
 import { commandsOn } from "../../../project/advice.js";
 import { isTerminal } from "../../../system/streams.js";
 import { readUserFile } from "../../../system/user-file.js";
@@ -47,6 +48,13 @@ async function readValue(context: Context, name: string, vault: string, { raw, f
   return value;
 }
 
+/** An editor ends the last line, and a token with a line end is refused by whatever it is sent to. */
+function warnOfLineEnd(name: string, value: Buffer): void {
+  if (withoutLoneLineEnd(value).length === value.length || utf8(value) === undefined) return;
+  const ways = "To drop it, give the file on stdin in place of --from-file. To keep it with no warning, add --raw";
+  warn(`${name} is a single line, and was stored with its final newline. ${ways}.`);
+}
+
 /** A password may hold anything, so only the name of another secret is taken for a sign that a reference was meant. */
 async function warnOfUnexpanded(
   vault: VaultClient,
@@ -91,6 +99,7 @@ async function set(context: Context, name: string, argument: string | undefined,
     const value = argument ?? (await readValue(context, name, vault.file, flags));
     await vault.set(name, value, flags);
     await warnOfUnexpanded(vault, name, value, flags.expand);
+    if (flags.fromFile !== undefined && !flags.raw) warnOfLineEnd(name, Buffer.from(value));
     // A command that failed before the pipe leaves nothing to read, and neither does Enter at the prompt.
     if (argument === undefined && value.length === 0)
       warn(

@@ -4,6 +4,7 @@ import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { isAnyLocked } from "../../../protocol/events.js";
 import { describeState } from "../../../session/status-text.js";
+import { blameEmptyVariable } from "../../unlocking/empty-variables.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import { termsForDaemon, unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
@@ -44,10 +45,8 @@ async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFla
   const unlocked = await unlocking.catch((error: unknown) => {
     if (!hasCode(error, "LOCKED") || sources.prompt || hasSecret(sources)) throwAbout(remote.file, error);
     const advice = "Use a terminal, or --passphrase-file, --identity or ENV_VAULT_ASKPASS";
-    throw new VaultError(
-      "LOCKED",
-      `There is no way to ask for the passphrase of ${error.vault ?? remote.file}. ${advice}.`,
-    );
+    const fact = `There is no way to ask for the passphrase of ${error.vault ?? remote.file}. ${advice}.`;
+    throw blameEmptyVariable(new VaultError("LOCKED", fact));
   });
   if (unlocked.length > 0) tellUnlocked(unlocked);
   else notify(describeState(await remote.call("status", {})));

@@ -6,6 +6,7 @@ import { explainLock } from "../../../vault/keys/locked.js";
 import type { Backend, Recover } from "../../transport/backend.js";
 import { DaemonBackend } from "../../transport/daemon-backend.js";
 import { LocalBackend } from "../../transport/local-backend.js";
+import { blameEmptyVariable } from "../../unlocking/empty-variables.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import type { Reach } from "../../unlocking/unlock.js";
 import { unlockHere, unlockInDaemon } from "../../unlocking/unlock.js";
@@ -62,7 +63,9 @@ export async function recover(
       throwAbout(path, fault);
     }
   }
-  throw remote
-    ? error
-    : new VaultError("LOCKED", `${locked.file} is locked. With --no-daemon, give a passphrase or an identity.`);
+  throw blameEmptyVariable(
+    remote
+      ? error
+      : new VaultError("LOCKED", `${locked.file} is locked. With --no-daemon, give a passphrase or an identity.`),
+  );
 }

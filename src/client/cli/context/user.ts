@@ -1,13 +1,17 @@
 import { VaultError } from "../../../base/errors.js";
+import { plainly } from "../../../base/next-step.js";
 import { MIB } from "../../../base/units.js";
+import { commandsOn } from "../../../project/advice.js";
 import { shorten } from "../../../system/path-text.js";
 import { readUserFile } from "../../../system/user-file.js";
+import { readDocument } from "../../../vault/file/load.js";
+import { readSetting } from "../../settings/settings.js";
 import { askThrough } from "../../unlocking/askpass.js";
 import type { PromptRequest } from "../../unlocking/credentials.js";
 import type { KeySources } from "../../unlocking/key-sources.js";
 import { withVariables } from "../../unlocking/key-sources.js";
 import { readPassphraseFile } from "../terminal/input.js";
-import { warn } from "../terminal/output.js";
+import { notify, warn } from "../terminal/output.js";
 import { askHidden, hasTerminal } from "../terminal/prompts.js";
 import type { GlobalOptions } from "./global-options.js";
 
@@ -16,6 +20,32 @@ function readIdentityFile(path: string): Buffer {
     throw new VaultError("INVALID", "--identity takes the path of a file. Put a key's text in ENV_VAULT_IDENTITY.");
   }
   return readUserFile(path, MIB);
+}
+
+function defaultIdentity(): string | undefined {
+  try {
+    return readSetting("identity").value;
+  } catch {
+    // Broken settings are reported by whatever needs them.
+    return undefined;
+  }
+}
+
+function hasRecipients(vault: string): boolean {
+  try {
+    return readDocument(vault).slots.some((slot) => slot.type === "age");
+  } catch {
+    // It came from a pipe.
+    return false;
+  }
+}
+
+/** Someone new to a team may never have been meant to know the passphrase. One who has an identity hears why it failed. */
+function offerToJoin(vault: string): void {
+  if (defaultIdentity() !== undefined || !hasRecipients(vault)) return;
+  notify(`${vault} also opens for its recipients, but you have no default identity.`);
+  const add = commandsOn(vault)("recipients add");
+  notify(`If you lack the passphrase, run ${plainly("identity new")}, and ask someone who can open it to run ${add}.`);
 }
 
 /** The person or script behind a command: the credentials that they gave, and the ways to ask them for more. */
@@ -51,9 +81,17 @@ export class User {
     return this.#given;
   }
 
+  /** The paths of the files that this user is known to open vaults with. */
+  get keyFiles(): string[] {
+    const { passphraseFile, identity, keyFile } = this.#options;
+    const paths = [passphraseFile, identity, keyFile, process.env.ENV_VAULT_KEY_FILE, defaultIdentity()];
+    return paths.flatMap((path) => path || []);
+  }
+
   /** Every way to a key: what was given, then the keychain, the default identity and a prompt. */
   get sources(): KeySources {
     const prompt = ({ vault, kind, attempt }: PromptRequest): Promise<string> => {
+      if (kind === "passphrase" && attempt === 1) offerToJoin(vault);
       const whose = kind === "identity" ? `your identity, to open ${vault}` : vault;
       return this.askSecret(`${attempt > 1 ? "Wrong passphrase. " : ""}Passphrase for ${whose}:`);
     };

@@ -1,4 +1,4 @@
-import { HAS_NUL, type Writer } from "./writer.js";
+import { HAS_NUL, tooLargeForLinux, type Writer } from "./writer.js";
 
 const RESERVED =
   /^(?:_|_*fish_\w*|FISH_VERSION|PWD|SHLVL|argv|history|hostname|pipestatus|status|status_generation|umask|version)$/;
@@ -6,6 +6,7 @@ const RESERVED =
 /** `set -gx` commands for fish. */
 export const fish: Writer = {
   encoding: "latin1",
+  caveat: tooLargeForLinux,
   entry(name, bytes) {
     const value = bytes.toString("latin1");
     if (!/^\w+$/.test(name)) return { skip: "a fish variable cannot have that name" };

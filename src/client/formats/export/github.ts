@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { environmentText, type Writer } from "./writer.js";
+import { utf8 } from "../../../base/utf8.js";
+import { environmentText, tooLargeForLinux, type Writer } from "./writer.js";
 
 /** Lines to append to `$GITHUB_ENV` in GitHub Actions. */
 export const github: Writer = {
@@ -13,4 +14,12 @@ export const github: Writer = {
     const delimiter = `EOF_${randomUUID()}`;
     return `${name}<<${delimiter}\n${value}\n${delimiter}`;
   },
+  caveat: tooLargeForLinux,
 };
+
+/** Commands that have a runner mask `values` in its log, which it does line by line. It refuses a blank mask. */
+export function maskCommands(values: Iterable<Uint8Array>): string {
+  const lines = new Set([...values].flatMap((value) => utf8(value)?.split(/[\r\n]/) ?? []));
+  // The runner decodes %25, %0D and %0A.
+  return [...lines].map((line) => (line.trim() ? `::add-mask::${line.replaceAll("%", "%25")}\n` : "")).join("");
+}

@@ -1,3 +1,4 @@
+import { MAX_VARIABLE } from "../../../system/environment.js";
 import { environmentText, type Writer } from "./writer.js";
 
 /** Assignments to `$env:` for Windows PowerShell 5.1 and PowerShell 7. */
@@ -14,6 +15,11 @@ export function powershell(): Writer {
       }
       written.set(name.toUpperCase(), value);
       return `${/^\w+$/.test(name) ? `$env:${name}` : `\${env:${name}}`} = ${quote(value)}`;
+    },
+    caveat(name, bytes) {
+      const { length } = bytes.toString();
+      const fits = name.length + 2 + length <= MAX_VARIABLE.win32;
+      return fits ? undefined : `is too large for a variable on Windows (${length} characters)`;
     },
   };
 }
