@@ -34,7 +34,9 @@ interface WithKey {
   session: Session;
   /** The vault as it is on disk now. Use it within this tick. */
   current(): Opened;
-  /** The same, with its layers. */
+  /** Every key that there is for it, with no look at the file. */
+  held(): Opened[];
+  /** The vault with its layers. */
   stack(): Stack<Opened>;
   /** Applies a change to the latest state of the file, and gives what `answer` makes of its result. */
   update<From, To extends object>(
@@ -77,7 +79,7 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
   getMany: ({ stack }, params) => getManyIn(stack(), params),
   verify: ({ current }) => verify(current()),
   // It takes the keys with no look at the file, which git may have left with conflict markers or an older key.
-  merge: ({ session: { store, path, wrap } }, params) => store.exclusive(() => merge(params, path, wrap, store.held)),
+  merge: ({ session: { store, path, wrap }, held }, params) => store.exclusive(() => merge(params, path, wrap, held())),
   set: ({ update }, secret) =>
     update(
       (vault) => write.setMany(vault, [secret]),
@@ -131,6 +133,7 @@ function withKey(sessions: Sessions, subject: Subject, method: Operation | undef
   return {
     session,
     current: () => session.store.current(),
+    held: () => sessions.held(subject.path),
     stack: () => view(loadStack(subject, ({ path }) => sessions.opened(path, method))),
     async update(change, answer) {
       let [before, after]: (Document | undefined)[] = [];

@@ -198,6 +198,11 @@ export class Sessions<G extends Guard = Guard> {
     this.#reasons.delete(path);
   }
 
+  /** The keys that this vault's sessions have, here and in other linked worktrees. Use them within this tick. */
+  held(path: string): Opened[] {
+    return [path, ...this.#twinsOf(path)].flatMap((each) => this.find(each)?.session.store.held ?? []);
+  }
+
   /** The sessions of the same vault in other linked worktrees. */
   #twinsOf(path: string): string[] {
     const others = [...this.#open.keys()].filter((other) => other !== path && basename(other) === basename(path));

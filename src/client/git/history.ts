@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { VaultError } from "../../base/errors.js";
-import { vaultText } from "../../vault/file/format.js";
-import { joinSides } from "../../vault/merge/markers.js";
+import type { Document } from "../../vault/file/document.js";
+import { parse, vaultText } from "../../vault/file/format.js";
+import { joinSides, splitMarkers } from "../../vault/merge/markers.js";
 import type { Side, Sides } from "../../vault/merge/terms.js";
 import { askGit } from "./process.js";
 
@@ -68,34 +69,34 @@ export function crissCrossAncestor(
   return isCrissCross ? { base: ancestorOf(path, "HEAD", [other]) } : undefined;
 }
 
-/** The latest commit from `tips` that changed the file, with its author. With `text`, the one that added or removed that. */
-export function describeCommit(
-  path: string,
-  tips: string[],
-  text?: string,
-  which: "latest" | "first" = "latest",
-): string | undefined {
-  const search = text === undefined ? ["-1"] : [`-S${text}`];
-  const log = [
-    "--literal-pathspecs",
-    "log",
-    "-s",
-    "--no-textconv",
-    "--no-show-signature",
-    "--format=%h by %an, %as: %s",
-    ...search,
-  ];
-  const lines = askGit(dirname(path), [...log, ...tips, "--", basename(path)])
-    ?.toString()
-    .split("\n")
-    .filter(Boolean);
-  return lines?.at(which === "first" ? -1 : 0)?.slice(0, 160);
+const LOG = ["--literal-pathspecs", "log", "-s", "--no-textconv", "--no-show-signature"];
+const MOST_STATES = 100;
+
+/** The commits that changed the file and that `selection` picks, each with its author, latest first. */
+export function describeCommits(path: string, selection: string[]): string[] {
+  const log = askGit(dirname(path), [...LOG, "--format=%h by %an, %as: %s", ...selection, "--", basename(path)]);
+  return (log?.toString().split("\n") ?? []).filter(Boolean).map((line) => line.slice(0, 160));
 }
 
-/** Where each side's commits are to be looked for. */
-export function tipsOf(path: string): Record<Side, string[]> {
+/** The vault after each recent change to its recipients or its key, on any branch. None of it is authenticated. */
+export function accessHistory(path: string): Document[] {
+  const search = ["--format=%H", "--all", "--full-history", `-${MOST_STATES}`, '-G"type": ?"age"'];
+  return commitsIn(askGit(dirname(path), [...LOG, ...search, "--", basename(path)])).flatMap((commit) => {
+    try {
+      return parse(fileAt(path, commit) ?? "", path);
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** Each side's last commit, as far as git still tells. */
+export function tipsOf(path: string): Partial<Record<Side, string>> {
   const exists = (name: string): boolean =>
     askGit(dirname(path), ["rev-parse", "--quiet", "--verify", name]) !== undefined;
   const theirs = ["MERGE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "REBASE_HEAD"].find(exists);
-  return { ours: ["HEAD"], theirs: [theirs ?? "--all"] };
+  if (theirs !== undefined) return { ours: "HEAD", theirs };
+  // The markers may have been committed.
+  const isMarkedMerge = exists("HEAD^2") && splitMarkers(fileAt(path, "HEAD") ?? "") !== undefined;
+  return isMarkedMerge ? { ours: "HEAD^1", theirs: "HEAD^2" } : { ours: "HEAD" };
 }

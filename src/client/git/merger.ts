@@ -15,6 +15,7 @@ import { type Decisions, type Merged, SIDES, type Sides } from "../../vault/merg
 import type { Connection } from "../transport/connection.js";
 import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
 import { enabledStore, readKeychain } from "../unlocking/keychain.js";
+import { withPassersBy } from "./passers-by.js";
 
 /** Escaping makes a request larger than the files in it. */
 const MAX_FOR_DAEMON = MAX_REQUEST_BYTES * 0.7;
@@ -63,7 +64,7 @@ export class Merger {
     try {
       for (;;) {
         try {
-          return await attempt();
+          return withPassersBy(this.#path, this.#documents, await attempt());
         } catch (error) {
           if (!hasCode(error, "LOCKED")) throw error;
           const { value: key } = await this.#search.next();
@@ -86,11 +87,9 @@ export class Merger {
     const nameOf = (slot: Slot): string => (slot.type === "age" ? slot.recipient : slot.salt);
     const ways = new Set(result.slots.map(nameOf));
     if (SIDES.some((side) => this.#documents[side].document.slots.every((slot) => ways.has(nameOf(slot))))) return true;
+    const sources = { ...this.#sources, keychain: false, warn: undefined };
     try {
-      (
-        await obtainKey(result, `the merged ${this.#path}`, { ...this.#sources, keychain: false, warn: undefined })
-      ).wipe();
-      return true;
+      return (await obtainKey(result, `the merged ${this.#path}`, sources)).consume(() => true);
     } catch (error) {
       if (hasCode(error, "DENIED") || hasCode(error, "LOCKED")) return false;
       throw error;

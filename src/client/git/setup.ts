@@ -11,6 +11,8 @@ const ATTRIBUTES = `merge=${DRIVER} diff=${DRIVER}`;
  * to run the driver. The first release had `binary`, with which it may take an older state for the ancestor.
  */
 const RECURSIVE = `merge.${DRIVER}.recursive`;
+/** If the driver could not even start, git would leave our side in place, looking like the result. */
+const MARK = "{ grep -q '^<<<<<<< ' %A || git merge-file -L ours -L base -L theirs %A %O %B; exit 1; }";
 const USUAL_NAMES = [".env.vault", ".env.*.vault"];
 
 /** Git runs its drivers through sh, on Windows too. */
@@ -30,7 +32,7 @@ function installDrivers(top: string, node: string, script: string): void {
   const settings = {
     [`merge.${DRIVER}.name`]: "env-vault, secret by secret",
     // Git quotes %P itself.
-    [`merge.${DRIVER}.driver`]: `${command.replaceAll("%", "%%")} git merge-driver -- %O %A %B %P`,
+    [`merge.${DRIVER}.driver`]: `${command.replaceAll("%", "%%")} git merge-driver -- %O %A %B %P || ${MARK}`,
     [RECURSIVE]: "text",
     [`diff.${DRIVER}.textconv`]: `${command} git textconv --`,
   };

@@ -10,6 +10,7 @@ import { passphraseSlot } from "../../vault/keys/unlock.js";
 import { reencrypt } from "../../vault/secrets/entries.js";
 import { verify } from "../../vault/secrets/verify.js";
 import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
+import { checkTrust, memoriesOf } from "../unlocking/trust.js";
 import { hasLatestKey, holdsMore } from "./compare.js";
 import { asDocument, type Fragments } from "./fragments.js";
 import { type Findings, rescue } from "./rescue.js";
@@ -126,6 +127,9 @@ async function planOnFile(evidence: Evidence, sources: KeySources): Promise<Plan
   const keys = key.consume(() => new Keys(id, key));
   try {
     const whole = wholePlan(evidence, keys);
+    // A damaged file may have lost its proof of descent, so what is made of it is checked at its next use instead.
+    if (whole && !evidence.knownDamaged)
+      checkTrust({ label, document: whole.document, keys }, memoriesOf(label), holder.type === "passphrase");
     if (whole) return whole;
     const formerKeys = fragments.formerKeys.filter(({ keyId, sealed, proof = "" }) =>
       (sealed === undefined

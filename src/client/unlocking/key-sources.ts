@@ -164,6 +164,11 @@ async function fromSlots(
   return { key: await fromPassphrase(header, label, sources), byPassphrase: true };
 }
 
+/** Whether `key`, which is not the vault's, is no former one either. Then it is a later or sibling key, and one to keep. */
+export function isOfAnotherBranch(header: Header, key: Secret): boolean {
+  return key.bytes.length === KEY_BYTES && !header.formerKeys.some(({ keyId }) => isKeyOf({ ...header, keyId }, key));
+}
+
 /** The keychain's key if it is the vault's. Otherwise, whether the vault's should replace it. */
 async function fromKeychain(
   header: Header,
@@ -175,9 +180,7 @@ async function fromKeychain(
   try {
     const key = await readKeychain(header.id, store);
     if (key && isKeyOf(header, key)) return { key };
-    // On an older branch, or a sibling, the keychain's key is the one to keep.
-    const isAhead =
-      key?.bytes.length === KEY_BYTES && !header.formerKeys.some(({ keyId }) => isKeyOf({ ...header, keyId }, key));
+    const isAhead = key !== undefined && isOfAnotherBranch(header, key);
     key?.wipe();
     const has = isAhead ? "has the key of another branch" : key ? "has an outdated key" : "no longer has the key";
     sources.warn?.(`The keychain ${has} for ${label}.`);

@@ -1,7 +1,7 @@
 import { causeOf } from "../../base/errors.js";
 import type { Spell } from "../../base/next-step.js";
 import { isKeyOf } from "../../vault/keys/keys.js";
-import type { Header } from "./key-sources.js";
+import { type Header, isOfAnotherBranch } from "./key-sources.js";
 import { enabledStore, type KeychainStore, readKeychain, storeName } from "./keychain.js";
 
 /** Whether the keychain can open a vault. */
@@ -31,9 +31,10 @@ export async function keychainState(header: Header, spell: Spell): Promise<Keych
   try {
     const key = await readKeychain(header.id, store);
     const current = key && isKeyOf(header, key);
+    const which = !key ? "no" : isOfAnotherBranch(header, key) ? "another branch's" : "an outdated";
     key?.wipe();
     if (current) return enabled("ready", `The keychain is enabled, and ${storeName(store)} has the current key.`);
-    const fact = `The keychain is enabled, but ${storeName(store)} has ${key ? "an outdated" : "no"} key`;
+    const fact = `The keychain is enabled, but ${storeName(store)} has ${which} key`;
     return enabled(key ? "stale" : "missing", `${fact}. Run ${spell("keychain enable")}.`);
   } catch (error) {
     return enabled("unavailable", causeOf(error));

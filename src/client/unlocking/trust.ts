@@ -62,7 +62,8 @@ export function withOpened<T>(document: SignedDocument, key: Secret, label: stri
   }
 }
 
-function checkTrust(vault: Opened, memories: KnownKeys[], byPassphrase: boolean): void {
+/** Refuses a vault that is a stranger to `memories`, and otherwise has them remember it. */
+export function checkTrust(vault: Opened, memories: KnownKeys[], byPassphrase: boolean): void {
   const { label } = vault;
   const isLocal = ownerOf(label) !== undefined;
   const wanted = isLocal ? undefined : pins();

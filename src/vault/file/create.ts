@@ -11,7 +11,7 @@ import { KnownKeys } from "../keys/known-keys.js";
 import type { PassphraseLock } from "../keys/passphrase.js";
 import { checkRecipient, type Holder, type Recipient, slotsFor } from "../keys/slots.js";
 import { replaceFile } from "./commit.js";
-import type { Document } from "./document.js";
+import type { Document, Opened } from "./document.js";
 import { serialize } from "./format.js";
 import { realVaultPath } from "./path.js";
 
@@ -27,6 +27,15 @@ export function refuseExisting(path: string): void {
 
 export function newVaultId(): string {
   return randomBytes(16).toString("hex");
+}
+
+/** Whatever was at its path before, the maker of a vault need not be asked about it. */
+function rememberNew(vault: Opened, trust: string): void {
+  try {
+    new KnownKeys(trust, realVaultPath(vault.label)).accept(vault);
+  } catch {
+    // A read-only home: the vault has been made all the same.
+  }
 }
 
 /** Writes a new, empty vault for `holders`. Never overwrites. */
@@ -48,8 +57,7 @@ export async function writeNewVault(
       refuseExisting(path);
       return { bytes, stillValid: () => !existsSync(path) };
     });
-    // Whatever was at this path before, the maker of a vault need not be asked about it.
-    if (trust !== undefined) new KnownKeys(trust, realVaultPath(path)).accept({ label: path, document, keys });
+    if (trust !== undefined) rememberNew({ label: path, document, keys }, trust);
   } catch (error) {
     throw cannot(`create ${path}`, error);
   } finally {
@@ -57,19 +65,18 @@ export async function writeNewVault(
   }
 }
 
+interface NewVault extends Pick<Document, "options"> {
+  passphrase?: PassphraseLock;
+  recipients?: readonly Recipient[];
+  /** The folder in which keys are remembered, if not the usual one. */
+  trust?: string;
+}
+
 /** Writes a new, empty vault under the master key `key`. Never overwrites. */
 export async function createVaultFile(
   path: string,
   key: Secret,
-  {
-    passphrase,
-    recipients = [],
-    options,
-    trust,
-  }: { trust?: string } & { passphrase?: PassphraseLock; recipients?: readonly Recipient[] } & Pick<
-      Document,
-      "options"
-    >,
+  { passphrase, recipients = [], options, trust }: NewVault,
 ): Promise<void> {
   const holders: Holder[] = passphrase ? [{ type: "passphrase", ...passphrase }] : [];
   for (const { recipient, name } of recipients) {

@@ -55,10 +55,11 @@ export class Store {
     this.#vault = { label: path, document, keys: openDocument(document, master, path) };
     this.#stamp = file?.stamp;
     this.#copy = file && options.copies !== undefined ? new LastGoodCopy(options.copies, path) : undefined;
-    this.#known = file && options.trust !== undefined ? new KnownKeys(options.trust, path) : undefined;
+    const known = file && options.trust !== undefined ? new KnownKeys(options.trust, path) : undefined;
     try {
       // Trust is the client's to check, which knows where the key came from. A stranger must not become known by this.
-      if (options.vouched || this.#known?.standingOf(this.#vault) !== "stranger") this.#known?.remember(this.#vault);
+      this.#known = options.vouched || known?.standingOf(this.#vault) !== "stranger" ? known : undefined;
+      this.#known?.remember(this.#vault);
     } catch (error) {
       this.#vault.keys.destroy();
       throw error;
@@ -127,7 +128,7 @@ export class Store {
         });
         return (attempts.at(-1) as Change<Result>).result;
       } finally {
-        for (const { keys } of attempts) if (keys !== this.#vault.keys) keys?.destroy();
+        for (const { keys } of attempts) if (!this.held.some((vault) => vault.keys === keys)) keys?.destroy();
       }
     });
   }
@@ -153,11 +154,9 @@ export class Store {
 
   #checkWritable(vault: Opened): void {
     const why = this.#known?.whyUnwritable(vault);
-    if (why)
-      throw new VaultError("DENIED", `Nothing was written: ${this.#path} is under ${why}.`, {
-        reason: "retired-key",
-        next: "catch-up",
-      });
+    if (why === undefined) return;
+    const message = `Nothing was written: ${this.#path} is under ${why}.`;
+    throw new VaultError("DENIED", message, { reason: "retired-key", next: "catch-up" });
   }
 
   #replacement(document: Document, keys: Keys, basis: Stamp | undefined): Replacement {
@@ -172,7 +171,7 @@ export class Store {
       },
       committed: (stamp) => {
         const before = this.#vault;
-        this.#adopt(document, keys, stamp, before.keys === keys ? undefined : before);
+        this.#adopt(document, keys, stamp, before.keys !== keys);
         // What a rotation replaces follows from the new key, or is to be forgotten.
         for (const old of [before, ...this.#earlier.values()]) {
           if (before.keys === keys || !listsKey(document, old.keys.id)) continue;
@@ -184,11 +183,11 @@ export class Store {
     };
   }
 
-  #adopt(document: Document, keys: Keys, stamp: Stamp, rotatedFrom?: Opened): void {
+  #adopt(document: Document, keys: Keys, stamp: Stamp, rotatedHere = false): void {
     const before = this.#vault;
     this.#vault = { label: this.#path, document, keys };
     this.#stamp = stamp;
-    if (document.slots !== before.document.slots) this.#known?.remember(this.#vault, rotatedFrom);
+    if (document.slots !== before.document.slots) this.#known?.remember(this.#vault, rotatedHere);
     this.#options.changed?.(before.document, document);
   }
 

@@ -19,8 +19,8 @@ const knownKeySchema = v.object({
   lineage: v.pipe(v.array(v.string()), v.minLength(1)),
   /** Everyone who has been seen to hold it. */
   holders: holdersSchema,
-  /** Those who held the key before it, and did not get this one. */
-  removed: holdersSchema,
+  /** It was drawn on this machine. */
+  own: v.boolean(),
   /** The key before it was never seen here, so there is no telling who was removed. */
   gap: v.boolean(),
   /** It branches off before a removal that was known by then, so the removed party could have made it. */
@@ -30,13 +30,14 @@ const knownKeySchema = v.object({
 /** One master key, as this machine has seen it. None of it is secret. */
 export type KnownKey = v.InferOutput<typeof knownKeySchema>;
 
+const PASSPHRASE = "the passphrase";
+
 const hash = (text: string): string => createHash("sha256").update(text).digest("hex").slice(0, 32);
 const fingerprintOf = ({ lineage }: KnownKey): string => lineage.at(-1) as string;
 const isEmpty = (holders: Holders): boolean => Object.keys(holders).length === 0;
 
 export function namedHolders(vault: Opened): Holders {
-  const nameOf = (holder: Holder): string =>
-    holder.type === "age" ? (holder.name ?? holder.recipient) : "the passphrase";
+  const nameOf = (holder: Holder): string => (holder.type === "age" ? (holder.name ?? holder.recipient) : PASSPHRASE);
   return Object.fromEntries(holdersOf(vault).map((holder) => [hash(holder.recipient), nameOf(holder)]));
 }
 
@@ -56,8 +57,7 @@ export class KnownKeys {
   }
 
   all(): KnownKey[] {
-    const files = existsSync(this.#folder) ? readdirSync(this.#folder) : [];
-    return files
+    return (existsSync(this.#folder) ? readdirSync(this.#folder) : [])
       .filter((file) => file.endsWith(".json"))
       .flatMap((file) => {
         try {
@@ -74,8 +74,8 @@ export class KnownKeys {
     return all.length === 0 ? "first" : relatedTo(lineageOf(vault), all).length > 0 ? "related" : "stranger";
   }
 
-  /** Remembers the key of a vault that is trusted. `before` is the state from which this process itself rotated it. */
-  remember(vault: Opened, before?: Opened): void {
+  /** Remembers the key of a vault that is trusted. With `own`, this process itself has just rotated to it. */
+  remember(vault: Opened, own = false): void {
     const [lineage, holders] = [lineageOf(vault), namedHolders(vault)];
     const related = relatedTo(lineage, this.all());
     const same = related.find((key) => fingerprintOf(key) === lineage.at(-1));
@@ -83,23 +83,16 @@ export class KnownKeys {
       if (!isEmpty(without(holders, same.holders))) this.#save({ ...same, holders: { ...same.holders, ...holders } });
       return;
     }
-    const ancestors = related.filter((key) => lineage.includes(fingerprintOf(key)));
-    const parents = ancestors.filter(
-      (key) => !ancestors.some((later) => later !== key && later.lineage.includes(fingerprintOf(key))),
-    );
-    const earlier: Holders = before ? namedHolders(before) : Object.assign({}, ...parents.map((key) => key.holders));
     // Our own rotation is as good as its list of holders. Anybody else's could be the work of whoever was removed.
-    const casts = (rival: KnownKey): boolean =>
-      before
-        ? !isEmpty(rival.removed) && !isEmpty(without(holders, rival.holders))
-        : !isEmpty(rival.removed) || rival.gap;
+    const castsDoubt = (rival: KnownKey): boolean =>
+      (rival.gap || !isEmpty(removedBy(rival, related))) && !(own && isEmpty(without(holders, rival.holders)));
     this.#save({
       keyId: vault.keys.id,
       lineage,
       holders,
-      removed: without(earlier, holders),
-      gap: lineage.length > 1 && !parents.some((key) => fingerprintOf(key) === lineage.at(-2)),
-      suspect: rivalsOf(lineage, related).some(casts),
+      own,
+      gap: lineage.length > 1 && !related.some((key) => fingerprintOf(key) === lineage.at(-2)),
+      suspect: rivalsOf(lineage, related).some(castsDoubt),
     });
   }
 
@@ -119,14 +112,15 @@ export class KnownKeys {
     const related = relatedTo(lineage, this.all());
     const rivals = rivalsOf(lineage, related);
     if (rivals.length === 0) return undefined;
-    const holders = namedHolders(vault);
-    // A holder of a later key had every key before it too.
+    // A holder of a later key has every key before it too.
+    const holding = related.filter((key) => key.lineage.includes(lineage.at(-1) as string));
+    const holders: Holders = Object.assign(namedHolders(vault), ...holding.map((key) => key.holders));
     const parties = rivals.flatMap((rival) =>
-      Object.entries(rival.removed).filter(([id]) => id in holders || rival.lineage.includes(lineage.at(-1) as string)),
+      Object.entries(removedBy(rival, related)).filter(([id]) => id in holders),
     );
-    const names = [...new Set(parties.map(([, name]) => (name === "the passphrase" ? "the old passphrase" : name)))];
+    const names = [...new Set(parties.map(([, name]) => (name === PASSPHRASE ? "the old passphrase" : name)))];
     if (names.length > 0) return `a master key from before the removal of ${listNames(names)}`;
-    const isSuspect = related.some((key) => key.suspect && lineage.includes(fingerprintOf(key)));
+    const isSuspect = related.some((key) => key.suspect && fingerprintOf(key) === lineage.at(-1));
     return isSuspect ? "a master key from another branch, which a removed party could hold or have made" : undefined;
   }
 
@@ -150,7 +144,16 @@ function relatedTo(lineage: string[], keys: KnownKey[]): KnownKey[] {
   return keys.filter((key) => key.lineage.some((fingerprint) => lineage.includes(fingerprint)));
 }
 
-/** The later and sibling keys, which `lineage` has not taken in. */
+/** The later and sibling keys that `lineage` has not taken in, less those that a removed party could have made. */
 function rivalsOf(lineage: string[], related: KnownKey[]): KnownKey[] {
-  return related.filter((key) => !key.suspect && !lineage.includes(fingerprintOf(key)));
+  return related.filter((key) => (key.own || !key.suspect) && !lineage.includes(fingerprintOf(key)));
+}
+
+/** Those who held one of the keys just before `key`, and did not get it. Visiting an old branch can add to them. */
+function removedBy(key: KnownKey, related: KnownKey[]): Holders {
+  const follows = (later: KnownKey, earlier: KnownKey): boolean =>
+    later !== earlier && later.lineage.includes(fingerprintOf(earlier));
+  const ancestors = related.filter((earlier) => follows(key, earlier));
+  const parents = ancestors.filter((earlier) => !ancestors.some((later) => follows(later, earlier)));
+  return without(Object.assign({}, ...parents.map(({ holders }) => holders)), key.holders);
 }

@@ -2,13 +2,14 @@ import type { Opened } from "../file/document.js";
 import type { SlotInfo } from "../info.js";
 import { descends } from "../keys/descent.js";
 import { type Holder, holdersOf, slotInfo } from "../keys/slots.js";
-import type { History } from "./terms.js";
-import { type Decisions, type Merged, SIDES, type Side, statesIn } from "./terms.js";
+import { type Ancestor, type Decisions, type History, type Merged, SIDES, type Side, statesIn } from "./terms.js";
 
 /** Who gets the key of a merged vault. */
 export interface Access extends Pick<Merged, "key" | "newcomers" | "removed" | "kept"> {
   holders: Holder[];
-  /** The sides that somebody may be able to open who cannot open the result. */
+  /** The sides whose key the result does not keep. */
+  retired: Side[];
+  /** Those of them that somebody is known to open who cannot open the result. */
   leaky: Side[];
 }
 
@@ -30,6 +31,14 @@ function joined(holders: Holder[], added: Holder): Holder[] {
 const union = (...lists: Holder[][]): Holder[] => lists.flat().reduce(joined, []);
 const minus = (holders: Holder[], others: Holder[]): Holder[] => holders.filter((holder) => !among(others, holder));
 
+/** The holders of an ancestor. In a merged one, a removal by either part stands. */
+function holdersIn(ancestor: Ancestor<Opened> | undefined): Holder[] {
+  if (!ancestor || !("merged" in ancestor)) return ancestor ? holdersOf(ancestor) : [];
+  const { merged } = ancestor;
+  const [base, ours, theirs] = [holdersIn(merged.base), holdersIn(merged.ours), holdersIn(merged.theirs)];
+  return minus([...ours, ...minus(theirs, ours)], [...minus(base, ours), ...minus(base, theirs)]);
+}
+
 function newestKey(ours: Opened, theirs: Opened): Merged["key"] {
   if (descends(ours, theirs)) return descends(theirs, ours) ? "both" : "ours";
   return descends(theirs, ours) ? "theirs" : "fresh";
@@ -39,16 +48,17 @@ function newestKey(ours: Opened, theirs: Opened): Merged["key"] {
 export function mergeAccess(sides: History<Opened>, { admit = [], passphrase }: Decisions): Access {
   const key = newestKey(sides.ours, sides.theirs);
   const ancestors = statesIn(sides.base);
-  const before = ancestors.flatMap(holdersOf);
+  const before = holdersIn(sides.base);
   const of = { ours: holdersOf(sides.ours), theirs: holdersOf(sides.theirs) };
   const inBoth = of.ours.filter((holder) => among(of.theirs, holder));
+  // Nobody leaves without a rotation: whoever is on a side with the result's key has that key already.
+  const keptIn = (holders: Holder[]): Pick<Access, "kept"> => {
+    const kept = minus(holders, inBoth).filter((holder) => among(before, holder));
+    return kept.length > 0 ? { kept: kept.map(slotInfo) } : {};
+  };
   if (key === "both") {
-    // Nobody leaves without a rotation: under one key, whoever is on either side has that key already.
     const holders = union(of.ours, of.theirs);
-    const kept = minus(holders, inBoth)
-      .filter((holder) => among(before, holder))
-      .map(slotInfo);
-    return { key, holders, newcomers: [], removed: [], kept: kept.length > 0 ? kept : undefined, leaky: [] };
+    return { key, holders, newcomers: [], removed: [], ...keptIn(holders), retired: [], leaky: [] };
   }
   const agreed = key === "fresh" ? inBoth : of[key];
   const retired = SIDES.filter((side) => side !== key);
@@ -73,6 +83,8 @@ export function mergeAccess(sides: History<Opened>, { admit = [], passphrase }: 
     holders,
     newcomers: waiting.map(({ holder, side }) => ({ ...slotInfo(holder), side })),
     removed: union(gone(of.ours), gone(of.theirs), unlisted).map(slotInfo),
+    ...keptIn(holders),
+    retired,
     leaky: retired.filter((side) => minus(of[side], holders).length + unlisted.length > 0 || isBehind(side)),
   };
 }

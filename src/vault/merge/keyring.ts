@@ -7,6 +7,7 @@ import { Keys } from "../keys/keys.js";
 import { splitMarkers, wholeSides } from "./markers.js";
 import type { Ancestor, History, Sides } from "./terms.js";
 import { SIDE_LABELS, statesIn } from "./terms.js";
+
 /** The error for sides that must not be merged. */
 export function untrusted(cause: string): VaultError {
   const advice = "Find out who wrote it, then keep one side whole with `git checkout --ours` or `--theirs`";
@@ -26,7 +27,10 @@ export function everyState<T extends object>({ base, ours, theirs }: History<T>)
 export function parseSides(texts: Sides<string>, path: string): History<Closed> {
   const read = (side: keyof typeof SIDE_LABELS, text: string): Closed => {
     const label = `${SIDE_LABELS[side]} of ${path}`;
-    if (side !== "base" && splitMarkers(text)) throw untrusted(`Cannot use ${label}: it is an unfinished merge itself`);
+    if (side !== "base" && splitMarkers(text)) {
+      const advice = "Abort this merge, run `env-vault resolve` on that branch, commit, and merge again";
+      throw new VaultError("DAMAGED", `Cannot use ${label}: it is an unfinished merge itself. ${advice}.`);
+    }
     return { label, document: parse(text, label) };
   };
   const ancestor = (text: string): Ancestor<Closed> => {
@@ -94,7 +98,7 @@ export class Keyring {
     const isListed = (state: Closed): boolean =>
       [sides.ours, sides.theirs].some(({ document }) => listsKey(document, state.document.keyId));
     if (closed && opened.has(sides.ours) && opened.has(sides.theirs) && !isListed(closed)) {
-      throw untrusted(`Neither side has the key of ${closed.label}`);
+      throw untrusted(`Cannot trust either side: the key of ${closed.label} is not among their former keys`);
     }
     if (closed) throw new VaultError("LOCKED", `There is no key for ${closed.label}: it is locked.`);
     const get = (state: Closed): Opened => opened.get(state) as Opened;

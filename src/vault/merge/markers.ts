@@ -20,10 +20,10 @@ export function splitMarkers(text: string): Marked | undefined {
   let hasBase = false;
   for (const line of text.split(/\r?\n/)) {
     const marker = /^([<|=>])\1{6,}(?: (.*))?$/.exec(line);
-    if (!marker)
-      for (const side of within ? [lines[within]] : Object.values(lines))
-        side.push(line.replace(/^ (?= *[<|=>]{7})/, ""));
-    else if (marker[1] === "<") within = "ours";
+    if (!marker) {
+      const unindented = line.replace(/^ (?= *[<|=>]{7})/, "");
+      for (const side of within ? [lines[within]] : Object.values(lines)) side.push(unindented);
+    } else if (marker[1] === "<") within = "ours";
     else if (marker[1] === "|") [within, hasBase] = ["base", true];
     else if (marker[1] === "=") within = "theirs";
     else [within, theirLabel] = [undefined, marker[2] ?? ""];

@@ -17,9 +17,17 @@ import { carryOn, mergeAccess } from "./holders.js";
 import { checkLineage, Keyring, parseSides } from "./keyring.js";
 import type { Line } from "./renames.js";
 import { align } from "./renames.js";
-import { conflictOf, decide, entryOf, stateOf } from "./secrets.js";
-import type { Ancestor, History } from "./terms.js";
-import { type Decisions, type Merged, SIDES, type Side, type Sides, statesIn } from "./terms.js";
+import { conflictOf, decide, entryOf, type Outcome, stateOf } from "./secrets.js";
+import {
+  type Ancestor,
+  type Decisions,
+  type History,
+  type Merged,
+  SIDES,
+  type Side,
+  type Sides,
+  statesIn,
+} from "./terms.js";
 
 /** The files to merge, and what that takes. */
 export interface MergeRequest extends Sides<string>, Decisions {
@@ -63,28 +71,33 @@ function mergeOptions({ base, ours, theirs }: History<Opened>): Document["option
   throw new VaultError("INVALID", `Each side has its own "${disputed[0]}" for the vault. ${advice}.`);
 }
 
-/** `line` without the past values that the ancestor had, for a result that has forgotten those. */
-function withoutPast(line: Line): Line {
-  const old = line.base ? everyVersion(line.base) : [];
+/** `outcome` without the past values that the ancestor had, for a result that has forgotten those. */
+function withoutPast({ base }: Line, outcome: Outcome): Outcome {
+  const old = base ? everyVersion(base) : [];
   const prune = (held: Held | undefined): Held | undefined => {
-    const past = held
-      ? everyVersion(held)
-          .slice(1)
-          .filter((stored) => !old.some((other) => sameWrite(stored, other)))
-      : [];
-    return (
-      held && {
-        ...held,
-        entry: { ...held.entry, versions: [held.entry.versions[0], ...past.map(({ version }) => version)] },
-      }
-    );
+    if (!held) return undefined;
+    const past = everyVersion(held).filter((stored, at) => at > 0 && !old.some((other) => sameWrite(stored, other)));
+    const versions: Entry["versions"] = [held.entry.versions[0], ...past.map(({ version }) => version)];
+    return { ...held, entry: { ...held.entry, versions } };
   };
-  return { ...line, ours: prune(line.ours), theirs: prune(line.theirs) };
+  const { winner, loser } = outcome;
+  const isPast = loser && base && sameWrite(current(loser), current(base));
+  return { ...outcome, winner: prune(winner), loser: prune(isPast ? winner : loser) };
+}
+
+/** Each side's value of the conflicts that were asked for. */
+function valuesOf(lines: [string, Line][], { conflicts }: Merged, wanted: string[]): Merged["values"] {
+  const open = (held: Held | undefined): Secret | undefined =>
+    held && decrypt(held.vault, held.entry.name, held.entry.versions[0]);
+  const [asked, undecided] = [new Set(wanted), new Set(conflicts.map(({ name }) => name))];
+  return lines
+    .filter(([name]) => asked.has(name) && undecided.has(name))
+    .map(([name, line]) => ({ name, ours: open(line.ours), theirs: open(line.theirs) }));
 }
 
 async function mergeOpened(
   sides: History<Opened>,
-  { holders, leaky, ...access }: Access,
+  { holders, retired, leaky, ...access }: Access,
   request: MergeRequest,
   ring: Keyring,
   wrap: WrapKey,
@@ -102,34 +115,26 @@ async function mergeOpened(
   const lines = [...align(stateOf(sides.base), { ours: stateOf(sides.ours), theirs: stateOf(sides.theirs) })];
   const merged: Merged = { content: null, conflicts: [], exposed: [], ...access };
   const entries: Entry[] = [];
+  const underOldKey: string[] = [];
   const byHistory = statesIn(sides.base).length <= 1;
-  for (const [index, [name, whole]] of lines.sort(([a], [b]) => (a < b ? -1 : 1)).entries()) {
-    const line = forgets ? withoutPast(whole) : whole;
+  for (const [index, [name, line]] of lines.sort(([a], [b]) => (a < b ? -1 : 1)).entries()) {
     const outcome = decide(line, byHistory, choices.get(name));
-    const entry = entryOf(name, line, outcome, keys);
+    const entry = entryOf(name, line, forgets ? withoutPast(line, outcome) : outcome, keys);
     if (entry) entries.push(entry);
     if (outcome.undecided) merged.conflicts.push(conflictOf(name, line));
     // Whichever side's entry was taken, what counts is that a leaky one has this value and the ancestor had not.
     const isOn = (held: Held | undefined): boolean =>
       Boolean(held && outcome.winner && sameBytes(current(held), current(outcome.winner)));
-    if (leaky.some((side) => isOn(line[side])) && !isOn(line.base)) merged.exposed.push(name);
+    const isNewOn = (some: Side[]): boolean => some.some((side) => isOn(line[side])) && !isOn(line.base);
+    if (isNewOn(leaky)) merged.exposed.push(name);
+    else if (isNewOn(retired)) underOldKey.push(name);
     // A large vault takes seconds, and the daemon has readers to serve.
     if (index % NAMES_PER_TURN === NAMES_PER_TURN - 1) await breathe();
   }
+  if (underOldKey.length > 0) merged.underOldKey = underOldKey;
   // Last of all, so that no failure leaves a value unwiped.
-  const reveal = (result: Merged): Merged => {
-    const open = (held: Held | undefined): Secret | undefined =>
-      held && decrypt(held.vault, held.entry.name, held.entry.versions[0]);
-    const wanted = lines.filter(
-      ([name]) => request.reveal?.includes(name) && result.conflicts.some((each) => each.name === name),
-    );
-    return request.reveal
-      ? {
-          ...result,
-          values: wanted.map(([name, line]) => ({ name, ours: open(line.ours), theirs: open(line.theirs) })),
-        }
-      : result;
-  };
+  const reveal = (result: Merged): Merged =>
+    request.reveal ? { ...result, values: valuesOf(lines, result, request.reveal) } : result;
   if (holders.length === 0) {
     if (access.newcomers.length > 0) return reveal(merged);
     const advice = "Add a recipient that both sides have, then merge again";

@@ -8,6 +8,7 @@ import { mergeFields } from "./fields.js";
 import type { Line } from "./renames.js";
 import { align } from "./renames.js";
 import type { Ancestor, Conflict, Edit, Side } from "./terms.js";
+
 /** What becomes of one secret. */
 export interface Outcome {
   /** The side whose value it gets. Undefined where that side has deleted it. */
@@ -109,7 +110,9 @@ export function entryOf(
     held?.vault.keys.id === keys.id && held.entry.name === name;
   if (!loser) {
     // Of two equal entries, the one that is under the right key already keeps its line in the file.
-    const same = [winner, line.theirs].find((held) => isInPlace(held) && (held === winner || untouched(held, winner)));
+    const isSame = (held: Held): boolean =>
+      untouched(held, winner) && held.entry.versions.length <= winner.entry.versions.length;
+    const same = [winner, line.theirs].find((held) => isInPlace(held) && (held === winner || isSame(held)));
     return same?.entry ?? reencrypt(winner.vault, winner.entry, keys, name);
   }
   const [latest, ...past] = joinHistories(winner, loser, keys, name);

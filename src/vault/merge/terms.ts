@@ -74,7 +74,9 @@ export interface Merged {
   removed: SlotInfo[];
   /** Secrets whose value was stored on a branch that one of those could write, or under a key older than the ancestor's. */
   exposed: string[];
-  /** Recipients that one side dropped with no rotation, as a revert does. They have the key, so they stay. */
+  /** Other secrets whose value was stored under a key that has been replaced. Nobody on either side has lost it. */
+  underOldKey?: string[];
+  /** Ways in that one side dropped with no rotation, as a revert does. They have the key, so they stay. */
   kept?: SlotInfo[];
   /** Each side's value of the conflicts that were asked for. */
   values?: { name: string; ours?: Secret; theirs?: Secret }[];

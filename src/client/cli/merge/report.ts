@@ -13,7 +13,7 @@ import {
   SIDES,
 } from "../../../vault/merge/terms.js";
 import { listNames } from "../../../vault/secrets/names.js";
-import { describeCommit, tipsOf } from "../../git/history.js";
+import { describeCommits, tipsOf } from "../../git/history.js";
 import { notify, warn } from "../terminal/output.js";
 
 function describeSlot(slot: SlotInfo): string {
@@ -48,14 +48,17 @@ export function listUndecided(
 /** The commit in which each side did what it did to a secret, where git can tell. */
 export function describeAuthors(path: string, conflict: Conflict): string[] {
   const tips = tipsOf(path);
-  const oldName = conflict.ours.renamedFrom ?? conflict.theirs.renamedFrom ?? conflict.name;
+  const names = [conflict.name, conflict.ours.renamedFrom ?? conflict.theirs.renamedFrom ?? []].flat();
+  const touching = `-G[{]"name":"(${names.join("|").replaceAll(".", "[.]")})",`;
   return SIDES.flatMap((side) => {
+    const [tip, other] = [tips[side], tips[side === "ours" ? "theirs" : "ours"]];
+    if (tip === undefined) return [];
+    const own = other === undefined || other === "REVERT_HEAD" || tip === "REVERT_HEAD" ? [tip] : [tip, `^${other}`];
     const { updated, renamedFrom } = conflict[side];
-    const [text, which] =
-      updated && !renamedFrom
-        ? [`"updated":"${updated}"`, "first" as const]
-        : [`{"name":"${oldName}",`, "latest" as const];
-    const commit = describeCommit(path, tips[side], text, which);
+    // A rotation touches every line, so it is better to look for the commit that brought the value's date.
+    const stored = updated && !renamedFrom && describeCommits(path, [`-S"updated":"${updated}"`, ...own]).at(-1);
+    const moved = (!updated || renamedFrom) && describeCommits(path, [`-S{"name":"${names.at(-1)}",`, ...own])[0];
+    const commit = stored || moved || describeCommits(path, [touching, "-1", ...own])[0];
     return commit === undefined ? [] : `  ${side}: ${commit}`;
   });
 }
@@ -79,12 +82,10 @@ export function noWayIn(path: string, canAdmit = false): VaultError {
 /** Says what a merge did to the key and to those who hold it. */
 export function reportAccess(path: string, { key, removed, exposed, kept = [] }: Merged): void {
   for (const slot of kept) {
-    const command = commandsOn(path)(
-      `recipients remove ${shellWord(slot.type === "age" ? (slot.name ?? slot.recipient) : "passphrase")}`,
-    );
-    warn(
-      `${describeSlot(slot)} still opens ${path}: they have its key, which a revert cannot take back. Run ${command}.`,
-    );
+    const who = slot.type === "age" ? describeSlot(slot) : "The newer passphrase";
+    const command =
+      slot.type === "age" ? `recipients remove ${shellWord(slot.name ?? slot.recipient)}` : "change-password";
+    warn(`${who} still opens ${path}: a revert cannot take a key back. Run ${commandsOn(path)(command)}.`);
   }
   if (key === "fresh") notify(`Both sides replaced the master key of ${path}, so it now has a new one.`);
   const who = removed.map((slot) => (slot.type === "age" ? describeSlot(slot) : "the old passphrase"));
