@@ -1,6 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { held, project } from "../support/library.js";
 import { firstRelease, lacksRelease } from "../support/released.js";
+import { diverge, repository } from "../support/team.js";
 
 describe.skipIf(lacksRelease())("beside the first release", () => {
   const old = firstRelease();
@@ -22,6 +23,18 @@ describe.skipIf(lacksRelease())("beside the first release", () => {
     expect(await old.ok(box, ["get", "URL"])).toBe("https://mine/");
     await vault.lock();
     await expect(vault.get("URL")).rejects.toMatchObject({ code: "LOCKED" });
+  });
+
+  test("its driver and its resolve, step by step, work through our daemon", async () => {
+    const box = await repository({ A: "0", B: "0" }, { keyless: true });
+    await old.ok(box, ["git", "setup"]);
+    await box.as(["unlock"]);
+    await diverge(box, { A: "ours", B: "ours" }, { A: "theirs", B: "theirs", C: "clean" });
+    expect((await box.tryGit(["merge", "other"])).code).toBe(1);
+    await old.ok(box, ["set", "D", "meanwhile"]);
+    expect((await old.run(box, ["resolve", "--theirs", "A"])).code).toBe(1);
+    await old.ok(box, ["resolve", "--ours"]);
+    expect(await box.ok(["export"])).toBe("A=theirs\nB=ours\nC=clean\nD=meanwhile\n");
   });
 
   test("we do what its daemon can do, and for the rest say how to restart it", async () => {

@@ -3,17 +3,10 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { lacks } from "../support/programs.js";
 import { PASSPHRASE, ROOT, WITH_PASSPHRASE } from "../support/sandbox.js";
-import { diverge, member, repository } from "../support/team.js";
+import { conflicted, diverge, member, repository } from "../support/team.js";
 
 const noGit = lacks("git");
 const status = (box) => box.git("status", "--porcelain");
-
-async function conflicted(box, args = ["merge", "other"], options = {}) {
-  const result = await box.tryGit(args, options);
-  expect(result.code, result.stderr).toBe(1);
-  expect(await status(box)).toMatch(/^(UU|AA) /m);
-  return result.stderr;
-}
 
 describe.skipIf(noGit)("the drivers", () => {
   test("two clones with two identities merge and rebase, and a removal holds against an older branch", async () => {
@@ -138,7 +131,7 @@ describe.skipIf(noGit)("the drivers", () => {
     expect(await box.ok(["list"])).toBe("A\nB\nC\n");
   });
 
-  test("a branch that swaps in another vault is a conflict that changes nothing", async () => {
+  test("a branch that swaps in another vault is a conflict that resolve refuses", async () => {
     const box = await repository({ A: "0" });
     await diverge(box, { B: "1" }, () => {
       rmSync(box.vault);
@@ -147,6 +140,7 @@ describe.skipIf(noGit)("the drivers", () => {
     const before = box.read(".env.vault");
     expect(await conflicted(box)).toContain("different vaults");
     expect((await box.run(["resolve", "--theirs"])).code).toBe(6);
+    await box.git("checkout", "--ours", ".env.vault");
     expect(box.read(".env.vault")).toBe(before);
   });
 });
@@ -160,14 +154,12 @@ describe.skipIf(noGit)("resolve", () => {
     expect(await status(box)).toMatch(/^UU /m);
   });
 
-  test("settles by name in several steps, keeps losing values and a write made meanwhile, and stages", async () => {
+  test("settles by name in several steps, keeps losing values, and stages", async () => {
     const box = await repository({ A: "0", B: "0" });
     await diverge(box, { A: "ours-a", B: "ours-b" }, { A: "theirs-a", B: "theirs-b", C: "clean" });
     const said = await conflicted(box);
     expect(said).toMatch(/A: ours changed it .*theirs changed it/);
     expect(said).not.toMatch(/ours-a|theirs-a/);
-    expect(await box.values()).toEqual({ A: "ours-a", B: "ours-b", C: "clean" });
-    await box.store({ D: "meanwhile" });
     expect((await box.run(["resolve"])).code).toBe(1);
     for (const wrong of [["--ours", "C"], ["--ours", "--theirs"], ["A"], ["--admit", "nobody"]]) {
       expect((await box.run(["resolve", ...wrong])).code, wrong.join(" ")).toBe(2);
@@ -178,14 +170,14 @@ describe.skipIf(noGit)("resolve", () => {
     });
     await box.ok(["resolve", "--theirs", "B"]);
     expect(await status(box)).toBe("M  .env.vault\n");
-    expect(await box.values()).toEqual({ A: "ours-a", B: "theirs-b", C: "clean", D: "meanwhile" });
+    expect(await box.values()).toEqual({ A: "ours-a", B: "theirs-b", C: "clean" });
     await box.as(["rollback", "A"]);
     await box.as(["rollback", "B"]);
     expect(await box.values()).toMatchObject({ A: "theirs-a", B: "ours-b" });
     expect(await box.run(["resolve"])).toMatchObject({ code: 0, stderr: expect.stringContaining("no conflict") });
   });
 
-  test("with no key the driver asks nothing and leaves a valid file; resolve then asks for what it needs", async () => {
+  test("with no key and no terminal the driver leaves markers; resolve then asks for what it needs", async () => {
     const box = await member({ keyless: true });
     const env = WITH_PASSPHRASE;
     const set = (name, input) => box.ok(["set", name], { env, input });
@@ -195,10 +187,8 @@ describe.skipIf(noGit)("resolve", () => {
     await box.commit();
     const edit = (value) => () => set("A", value).then(() => box.ok(["rotate"], { env }));
     await diverge(box, edit("ours"), edit("theirs"));
-    const before = box.read(".env.vault");
-    const merge = await box.terminal(["merge", "other"], { program: "git" }).done;
-    expect(merge).toMatchObject({ code: 1, screen: expect.stringContaining("There is no key") });
-    expect(box.read(".env.vault")).toBe(before);
+    expect(await conflicted(box)).toContain("it is locked");
+    expect((await box.run(["list"])).code).toBe(6);
     expect((await box.run(["resolve", "--ours"])).code).toBe(3);
 
     const resolve = box.terminal(["resolve"]);

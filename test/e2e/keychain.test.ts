@@ -62,6 +62,18 @@ describe.skipIf(lacks(...KEYRING_PROGRAMS))("with gnome-keyring", () => {
     expect(seen.size).toBe(4);
   });
 
+  test("an unlock of the file from before a rotation leaves the newer key in the entry", async () => {
+    const { box, keyring } = await enabled();
+    const older = box.read(box.vault);
+    await box.ok(["rotate"], { env: WITH_PASSPHRASE });
+    const [newer, key] = [box.read(box.vault), await keyring.stored()];
+    box.write(box.vault, older);
+    await expectFallBack(box, "the key of another branch");
+    expect(await keyring.stored()).toBe(key);
+    box.write(box.vault, newer);
+    await box.ok(["unlock"]);
+  });
+
   test("a stale or missing key falls back to the passphrase, which mends the entry", async () => {
     const { box, keyring } = await enabled();
     const elsewhere = { ...WITH_PASSPHRASE, XDG_CONFIG_HOME: `${box.root}/another-machine` };

@@ -160,6 +160,30 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
     expect(findIn(memoryOf(hello.pid), { ...values, ...keys })).toEqual([]);
   });
 
+  test("holds nothing of an older key that it kept, of a conflict that it showed, or of what it forgot", async () => {
+    const values = { base: marker(), ours: marker(), theirs: marker() };
+    const box = await sandbox().unlocked({ A: values.base });
+    const { call, hello } = await stockClient(box.socket);
+    const { vault } = box;
+    const [base, { id }, first] = [box.read(vault), readDocument(vault), await keysOf("first", vault)];
+    const [second, third] = ["second", "third"].map((label) => keysFrom(label, id, randomBytes(32)));
+    await call("rotate", { vault, key: toWire(second["second master key"]) });
+    await call("set", { vault, name: "A", value: toWire(values.ours) });
+    const ours = box.read(vault);
+    box.write(vault, base);
+    await call("set", { vault, name: "A", value: toWire(values.theirs) });
+    expect(findIn(memoryOf(hello.pid), { ...first, ...second })).toHaveLength(6);
+
+    const sides = { base, ours, theirs: box.read(vault), freshKey: toWire(randomBytes(32)) };
+    const [shown] = (await call("merge", { vault, ...sides, reveal: ["A"] })).values;
+    expect([shown.ours, shown.theirs].map((value) => fromWire(value).toString())).toEqual([values.ours, values.theirs]);
+    box.write(vault, ours);
+    await call("rotate", { vault, key: toWire(third["third master key"]), forget: true });
+    await call("lock", { vault });
+    const token = Buffer.from(hkdfSync("sha256", first["first master key"], id, "env-vault/1 descent", 32));
+    expect(findIn(memoryOf(hello.pid), { ...values, ...first, ...second, ...third, token })).toEqual([]);
+  });
+
   test("holds a note, which is no secret, so the search can find what passes through a string", async () => {
     const box = await sandbox().unlocked();
     const { call, hello } = await stockClient(box.socket);

@@ -69,3 +69,19 @@ export async function diverge(box, ours, theirs, flags) {
   await box.git("checkout", "-q", "main");
   await apply(ours);
 }
+
+/** Runs a git command that has to stop at a conflict, and gives what it said. */
+export async function conflicted(box, args = ["merge", "other"], options = {}) {
+  const result = await box.tryGit(args, options);
+  expect(result.code, result.stderr).toBe(1);
+  expect(await box.git("status", "--porcelain")).toMatch(/^(UU|AA) /m);
+  return result.stderr;
+}
+
+/** Adds and commits a recipient called `ci`. Gives the `env` with which a command runs as them. */
+export async function withGuest(box, flags = []) {
+  const key = await generateX25519Identity();
+  await box.as(["recipients", "add", await identityToRecipient(key), "--name", "ci", ...flags]);
+  await box.commit();
+  return { env: { ENV_VAULT_IDENTITY: key } };
+}

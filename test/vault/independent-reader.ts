@@ -22,7 +22,7 @@ function inOrder(_, item) {
   return Object.fromEntries(keys.map((key) => [key, item[key]]));
 }
 
-const hkdf = (key, salt, info, length) => Buffer.from(hkdfSync("sha256", key, salt, `env-vault/1 ${info}`, length));
+export const hkdf = (key, salt, info, length) => Buffer.from(hkdfSync("sha256", key, salt, `env-vault/1 ${info}`, length));
 const sha256 = (data) => createHash("sha256").update(data).digest();
 
 export function canonicalText(file) {
@@ -70,9 +70,18 @@ export async function readVault(content, { passphrase, keyFile, identity }) {
       unseal(`${reference ? "reference" : "value"} ${name} ${version}`, value).toString("hex"),
     ]),
   );
+  const tokenOf = (key) => hkdf(key, file.id, "descent", 32);
+  const keyOf = ({ keyId, sealed }) => unseal(`former-key ${keyId}`, sealed);
+  const formerTokens = file.formerKeys.map((former) =>
+    former.sealed ? tokenOf(keyOf(former)) : unseal(`former-token ${former.keyId}`, former.proof),
+  );
+  const tokens = [...formerTokens, tokenOf(master)];
   return {
     values: Object.fromEntries(values),
-    formerKeyIds: file.formerKeys.map(({ keyId, sealed }) => idOf(unseal(`former-key ${keyId}`, sealed))),
+    master,
+    tokens,
+    fingerprints: tokens.map((token) => hkdf(token, file.id, "fingerprint", 20).toString("hex")),
+    formerKeyIds: file.formerKeys.filter(({ sealed }) => sealed).map((former) => idOf(keyOf(former))),
     passphraseRecipient: slot.sealedRecipient && unseal("passphrase-recipient", slot.sealedRecipient).toString(),
   };
 }

@@ -11,7 +11,7 @@ import { KnownKeys } from "../keys/known-keys.js";
 import type { PassphraseLock } from "../keys/passphrase.js";
 import { checkRecipient, type Holder, type Recipient, slotsFor } from "../keys/slots.js";
 import { replaceFile } from "./commit.js";
-import type { Document, Opened } from "./document.js";
+import type { Document } from "./document.js";
 import { serialize } from "./format.js";
 import { realVaultPath } from "./path.js";
 
@@ -27,15 +27,6 @@ export function refuseExisting(path: string): void {
 
 export function newVaultId(): string {
   return randomBytes(16).toString("hex");
-}
-
-/** Whatever was at its path before, the maker of a vault need not be asked about it. */
-function rememberNew(vault: Opened, trust: string): void {
-  try {
-    new KnownKeys(trust, realVaultPath(vault.label)).accept(vault);
-  } catch {
-    // A read-only home: the vault has been made all the same.
-  }
 }
 
 /** Writes a new, empty vault for `holders`. Never overwrites. */
@@ -57,7 +48,8 @@ export async function writeNewVault(
       refuseExisting(path);
       return { bytes, stillValid: () => !existsSync(path) };
     });
-    if (trust !== undefined) rememberNew({ label: path, document, keys }, trust);
+    // Its maker need not be asked about it. What was here before stays known, since another branch may still have it.
+    if (trust !== undefined) new KnownKeys(trust, realVaultPath(path)).remember({ label: path, document, keys }, true);
   } catch (error) {
     throw cannot(`create ${path}`, error);
   } finally {

@@ -74,7 +74,7 @@ export class KnownKeys {
     return all.length === 0 ? "first" : relatedTo(lineageOf(vault), all).length > 0 ? "related" : "stranger";
   }
 
-  /** Remembers the key of a vault that is trusted. With `own`, this process itself has just rotated to it. */
+  /** Remembers the key of a vault that is trusted. With `own`, this process itself has just drawn it. */
   remember(vault: Opened, own = false): void {
     const [lineage, holders] = [lineageOf(vault), namedHolders(vault)];
     const related = relatedTo(lineage, this.all());

@@ -98,7 +98,7 @@ export class Keyring {
     const isListed = (state: Closed): boolean =>
       [sides.ours, sides.theirs].some(({ document }) => listsKey(document, state.document.keyId));
     if (closed && opened.has(sides.ours) && opened.has(sides.theirs) && !isListed(closed)) {
-      throw untrusted(`Cannot trust either side: the key of ${closed.label} is not among their former keys`);
+      throw untrusted(`Cannot use ${closed.label}: neither side follows from the common ancestor's key`);
     }
     if (closed) throw new VaultError("LOCKED", `There is no key for ${closed.label}: it is locked.`);
     const get = (state: Closed): Opened => opened.get(state) as Opened;

@@ -5,13 +5,14 @@ import { readFragments } from "../../../src/client/repair/fragments.js";
 import { listIn } from "../../../src/project/stack-reading.js";
 import { openDocument, parse, serialize } from "../../../src/vault/file/format.js";
 import { wrapKey } from "../../../src/vault/keys/age.js";
+import { lineageOf } from "../../../src/vault/keys/descent.js";
 import { randomKey } from "../../../src/vault/keys/keys.js";
 import { rotate } from "../../../src/vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../../../src/vault/keys/slots.js";
 import { keyFromIdentities, keyFromPassphrase } from "../../../src/vault/keys/unlock.js";
 import { rename } from "../../../src/vault/secrets/write.js";
 import { FROZEN, FROZEN_IDENTITY, FROZEN_PASSPHRASE, FROZEN_VALUES, fixture } from "../frozen.js";
-import { canonicalText, readVault } from "../independent-reader.js";
+import { canonicalText, hkdf, identityOf, readVault } from "../independent-reader.js";
 import { allVersions, cheapLock, newIdentity, scratchVault } from "../scratch.js";
 
 const document = parse(FROZEN, "v1");
@@ -86,4 +87,54 @@ test("a reader that follows the format page opens what is written today", async 
     passphraseRecipient: passphrase.recipient,
   });
   expect(text).not.toContain(passphrase.recipient);
+});
+
+test("a frozen vault with proofs opens, and proves its descent from the vault that it has forgotten", async () => {
+  const content = fixture("v2-proof.vault");
+  expect(createHash("sha256").update(content).digest("hex")).toBe(
+    "a8e8d6e5ec9357a516a34b1beb4c7efa9616be618729938c77b91c63350fa7cb",
+  );
+  const { "API_KEY@1": _first, "API_KEY@2": _second, ...current } = FROZEN_VALUES;
+  const read = await readVault(content, { identity: FROZEN_IDENTITY });
+  const before = await readVault(FROZEN, { identity: FROZEN_IDENTITY });
+  expect(read.values).toEqual(current);
+  expect(read.fingerprints.slice(0, 2)).toEqual(before.fingerprints);
+  expect(read.fingerprints[0]).toBe("26d6c2a5b0aeaf8ea5762a9c4a85ded574d050de");
+  expect(read.formerKeyIds).not.toContain(document.keyId);
+
+  const proved = parse(content, "v2");
+  const key = await keyFromIdentities(proved, "v2", [FROZEN_IDENTITY]);
+  expect(allVersions(content, key)).toEqual(current);
+  expect(lineageOf({ document: proved, keys: openDocument(proved, key, "v2") })).toEqual(read.fingerprints);
+  expect(readFragments(content.toString()).formerKeys).toEqual(proved.formerKeys);
+});
+
+test("a reader that follows the format page derives the frozen local layer's key", async () => {
+  const [owner, local] = await Promise.all(
+    ["v2.vault", "v2.vault.local"].map((name) => readVault(fixture(name), { identity: FROZEN_IDENTITY })),
+  );
+  const { id } = JSON.parse(fixture("v2.vault.local"));
+  expect(owner.tokens.map((token) => hkdf(token, id, "local-layer", 32))).toContainEqual(local.master);
+});
+
+test("the format page's test vector holds, for us and for a reader that follows the page", async () => {
+  const page = readFileSync(new URL("../../../docs/file-format.md", import.meta.url), "utf8");
+  const [, section] = /## Test vector(.*?)\n## /s.exec(page);
+  const [, passphrase, text] = /passphrase `(.*?)`.*?```json\n(.*?)```/s.exec(section);
+  const steps = Object.fromEntries([...section.matchAll(/^\| (.+) \| `(.+)` \|$/gm)].map((row) => row.slice(1)));
+  const file = JSON.parse(text);
+  const { master, tokens, fingerprints, values } = await readVault(text, { passphrase });
+  expect(steps).toEqual({
+    Identity: identityOf(file.slots[0], passphrase),
+    "Master key": hex(master),
+    "Sealing key": hex(hkdf(master, file.id, "encryption", 32)),
+    "MAC key": hex(hkdf(master, file.id, "mac", 32)),
+    Token: hex(tokens[0]),
+    Fingerprint: fingerprints[0],
+    Value: Buffer.from(values["API_KEY@1"], "hex").toString(),
+  });
+  const vector = parse(text, "it");
+  const key = await keyFromPassphrase(vector, "it", passphrase);
+  expect(allVersions(text, key)).toEqual(values);
+  expect(serialize(vector, openDocument(vector, key, "it")).toString()).toBe(text);
 });
