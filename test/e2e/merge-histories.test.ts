@@ -232,7 +232,10 @@ describe.skipIf(lacks("git"))("ways in, in a merge", () => {
     await withGuest(box);
     await box.as(line.split(" "));
     await box.commit();
-    expect(await box.tryGit(["revert", "HEAD^"])).toMatchObject(saying(0, "`env-vault recipients remove ci`"));
+    expect((await box.tryGit(["revert", "HEAD^"])).stderr).toMatch(
+      /ci .*still opens.*`env-vault recipients remove ci`/,
+    );
+    expect(await box.ways()).toContain("ci");
   });
 });
 
@@ -242,7 +245,7 @@ describe.skipIf(lacks("git"))("a session, as git moves the file", () => {
     await withGuest(box);
     await box.as(["unlock"]);
     await diverge(box, () => box.ok(["recipients", "remove", "ci"]), { UPSTREAM: "1" });
-    const watcher = box.start(["watch", "--json"]);
+    const watcher = box.start(["watch"]);
     await eventually(async () => {
       await box.ok(["set", "MINE"], { input: "2" });
       expect(watcher.output().stdout).toContain("MINE");

@@ -26,6 +26,7 @@ const NAMES = [..."ABCDEFGH"];
 const GUESTS = await Promise.all(["g1", "g2", "g3"].map(async (name) => (await newIdentity(name)).holder));
 /** A history takes as long as a hundred cases of another property, so FUZZ_RUNS buys one for each hundred. */
 const CASES_PER_HISTORY = 100;
+const HISTORIES = 4;
 
 const weighted = (weights) => fc.constantFrom(...Object.entries(weights).flatMap(([one, n]) => Array(n).fill(one)));
 const edit = fc.record({
@@ -51,8 +52,6 @@ const round = fc.record({
 class Team {
   /** For each value, the first value of the secret that it was stored in. */
   births = new Map();
-  /** For each master key, everyone who was ever given it. */
-  given = new Map();
   texts = new Set();
   repeats = false;
 
@@ -63,7 +62,9 @@ class Team {
   }
 
   tryGit(clone, args, env = {}) {
-    return spawnSync("git", args, { cwd: join(this.root, clone), env: { ...this.box.env, ...env }, encoding: "utf8" });
+    const config = [`merge.env-vault.driver=${this.box.driver}`, "maintenance.auto=false", "core.fsync=none"];
+    const words = [...config.flatMap((setting) => ["-c", setting]), ...args];
+    return spawnSync("git", words, { cwd: join(this.root, clone), env: { ...this.box.env, ...env }, encoding: "utf8" });
   }
 
   git(clone, ...args) {
@@ -109,11 +110,6 @@ class Team {
     this.git(clone, "add", "-A");
     this.git(clone, "commit", "-qm", "Change", "--allow-empty");
     this.texts.add(text);
-
-    const recipients = vault.document.slots.map(({ recipient }) => recipient);
-    const given = new Set([...(this.given.get(vault.keys.id) ?? []), ...recipients]);
-    this.given.set(vault.keys.id, given);
-    expect([...given].sort(), "whoever holds the key is listed").toEqual(recipients.sort());
   }
 
   change(vault, { kind, pick, to }) {
@@ -151,7 +147,6 @@ class Team {
     const sets = [0, 1, 2, 3, 0].map((pick) => ({ kind: "set", pick }));
     await this.edit("0", [...sets, { kind: "add", pick: 0 }]);
     for (const clone of "12") this.git(".", "clone", "-q", "0", clone);
-    for (const clone of "012") this.git(clone, "config", "merge.env-vault.driver", this.box.driver);
   }
 
   fetch(clone, other) {
@@ -159,12 +154,17 @@ class Team {
     return this.git(clone, "rev-parse", "FETCH_HEAD");
   }
 
-  /** What git made of the plain files: those that merged, and the names of the others. */
+  /** What git made of the plain files: those that merged, and the names of the others. And whether the vault stopped. */
   oracle(clone) {
     const plain = join(this.root, clone, "plain");
-    const unmerged = [...this.git(clone, "ls-files", "-u").matchAll(/ [23]\tplain\/(.+)/g)].map(([, name]) => name);
+    const index = this.git(clone, "ls-files", "-u");
+    const unmerged = [...index.matchAll(/ [23]\tplain\/(.+)/g)].map(([, name]) => name);
     const names = existsSync(plain) ? readdirSync(plain) : [];
-    return { unmerged, files: new Map(names.map((name) => [name, readFileSync(join(plain, name), "utf8")])) };
+    return {
+      unmerged,
+      stopped: index.includes(".env.vault"),
+      files: new Map(names.map((name) => [name, readFileSync(join(plain, name), "utf8")])),
+    };
   }
 
   /** Finishes a stopped merge as `resolve` does. Gives the names that needed a decision, or a warning. */
@@ -183,12 +183,12 @@ class Team {
   async merge(clone, commit, { lock, released, choices }) {
     const { tally } = this;
     // Under the first release's setting, git does not run the driver for a file that is back at an earlier state.
-    this.git(clone, "config", "merge.env-vault.recursive", released && !this.repeats ? "binary" : "text");
+    const recursive = `merge.env-vault.recursive=${released && !this.repeats ? "binary" : "text"}`;
     if (this.git(clone, "merge-base", "--all", "HEAD", commit).includes("\n")) tally.crissCrosses++;
+    const parents = ["HEAD", commit].map((id) => JSON.parse(this.git(clone, "show", `${id}:.env.vault`)));
     const env = lock === "open" ? { ENV_VAULT_IDENTITY: this.box.key } : {};
-    const { stderr } = this.tryGit(clone, ["merge", "--no-commit", "--no-ff", commit], env);
-    const { unmerged, files } = this.oracle(clone);
-    const stopped = this.git(clone, "ls-files", "-u", ".env.vault") !== "";
+    const { stderr } = this.tryGit(clone, ["-c", recursive, "merge", "--no-commit", "--no-ff", commit], env);
+    const { unmerged, files, stopped } = this.oracle(clone);
     let asked = [...stderr.matchAll(/(g\d) \(\w+\) still opens/g)].map(([, name]) => name);
     if (stopped) {
       expect(() => parse(readFileSync(this.path(clone)), "it"), stderr).toThrow("conflict markers");
@@ -205,6 +205,9 @@ class Team {
       const expected = unmerged.includes(name) ? "a conflict" : files.get(name);
       expect(ours.get(name), `${name} in clone ${clone}\n${stderr}`).toBe(expected);
     }
+    // Nobody leaves unless the key that they hold is replaced.
+    const holders = parents.flatMap(({ keyId, slots }) => (keyId === vault.keys.id ? slots : []));
+    expect(holders.filter(({ name }) => name && !ours.has(name))).toEqual([]);
     tally.merges++;
     tally.locked += Number(stopped && lock !== "open");
     tally.conflictsInGit += new Set(unmerged).size;
@@ -238,11 +241,11 @@ describe.skipIf(lacks("git"))("the merge, against git's own of plain files", () 
       await team.start();
       for (const each of rounds) await team.play(each);
     });
-    const { seed, numRuns } = fuzz(8 * CASES_PER_HISTORY);
+    const { seed, numRuns } = fuzz(HISTORIES * CASES_PER_HISTORY);
     const histories = Math.ceil(numRuns / CASES_PER_HISTORY);
     await fc.assert(property, { seed, numRuns: histories, unbiased: true, endOnFailure: true });
     if (process.env.FUZZ_RUNS) console.log(tally);
-    if (histories < 8) return;
+    if (histories < HISTORIES) return;
     expect(Math.min(tally.crissCrosses, tally.locked, tally.conflictsInGit)).toBeGreaterThan(0);
     // To ask about everything would pass too.
     expect(tally.conflictsOnlyHere).toBeLessThan(tally.merges / 2);

@@ -99,7 +99,8 @@ describe.skipIf(lacks("git"))("a swapped vault", () => {
     for (const open of [library.openVault, library.loadEnv])
       expect(await failure(open(options))).toMatchObject({ code: "DENIED", reason: "untrusted" });
     const agent = await connectAgent(box, [], { env: { ENV_VAULT_IDENTITY: box.key } });
-    expect(await agent.refused("generate_secret", { name: "B" })).toContain("env-vault trust");
+    expect(await agent.refused("unlock")).toMatch(/has been replaced.*Tell the person.*env-vault trust/);
+    expect(await agent.refused("generate_secret", { name: "B" })).toContain("locked");
     expect(await box.ok(["list"])).toBe("");
   });
 

@@ -22,7 +22,8 @@ function inOrder(_, item) {
   return Object.fromEntries(keys.map((key) => [key, item[key]]));
 }
 
-export const hkdf = (key, salt, info, length) => Buffer.from(hkdfSync("sha256", key, salt, `env-vault/1 ${info}`, length));
+export const hkdf = (key, salt, info, length) =>
+  Buffer.from(hkdfSync("sha256", key, salt, `env-vault/1 ${info}`, length));
 const sha256 = (data) => createHash("sha256").update(data).digest();
 
 export function canonicalText(file) {

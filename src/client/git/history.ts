@@ -3,8 +3,8 @@ import { basename, dirname, resolve } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import type { Document } from "../../vault/file/document.js";
 import { parse, vaultText } from "../../vault/file/format.js";
-import { joinSides, splitMarkers } from "../../vault/merge/markers.js";
-import type { Side, Sides } from "../../vault/merge/terms.js";
+import { joinSides } from "../../vault/merge/markers.js";
+import type { Sides } from "../../vault/merge/terms.js";
 import { askGit } from "./process.js";
 
 export function checksumIn(text: string): string | undefined {
@@ -69,34 +69,32 @@ export function crissCrossAncestor(
   return isCrissCross ? { base: ancestorOf(path, "HEAD", [other]) } : undefined;
 }
 
-const LOG = ["--literal-pathspecs", "log", "-s", "--no-textconv", "--no-show-signature"];
-const MOST_STATES = 100;
-
-/** The commits that changed the file and that `selection` picks, each with its author, latest first. */
-export function describeCommits(path: string, selection: string[]): string[] {
-  const log = askGit(dirname(path), [...LOG, "--format=%h by %an, %as: %s", ...selection, "--", basename(path)]);
-  return (log?.toString().split("\n") ?? []).filter(Boolean).map((line) => line.slice(0, 160));
+/** The vault as a commit has it, unauthenticated. Undefined if it has none that can be read. */
+export function documentAt(path: string, commit: string): Document | undefined {
+  try {
+    return parse(fileAt(path, commit) ?? "", path);
+  } catch {
+    return undefined;
+  }
 }
 
-/** The vault after each recent change to its recipients or its key, on any branch. None of it is authenticated. */
-export function accessHistory(path: string): Document[] {
-  const search = ["--format=%H", "--all", "--full-history", `-${MOST_STATES}`, '-G"type": ?"age"'];
-  return commitsIn(askGit(dirname(path), [...LOG, ...search, "--", basename(path)])).flatMap((commit) => {
-    try {
-      return parse(fileAt(path, commit) ?? "", path);
-    } catch {
-      return [];
-    }
+/** A commit that changed the file. */
+export interface Commit {
+  id: string;
+  parents: string[];
+  /** Its short id, author, date and subject. */
+  description: string;
+}
+
+const MOST_COMMITS = 200;
+
+/** The recent commits that changed the file and that `selection` picks, latest first. */
+export function commitsOf(path: string, selection: string[]): Commit[] {
+  const log = ["--literal-pathspecs", "log", "-s", "--no-textconv", "--no-show-signature", `-${MOST_COMMITS}`];
+  const format = "--format=%H %P|%h by %an, %as: %s";
+  const output = askGit(dirname(path), [...log, format, ...selection, "--", basename(path)])?.toString() ?? "";
+  return output.split("\n").flatMap((line) => {
+    const [, id, parents = "", description = ""] = /^(\w+) ([\w ]*)\|(.{0,160})/s.exec(line) ?? [];
+    return id === undefined ? [] : { id, parents: parents.split(" ").filter(Boolean), description };
   });
-}
-
-/** Each side's last commit, as far as git still tells. */
-export function tipsOf(path: string): Partial<Record<Side, string>> {
-  const exists = (name: string): boolean =>
-    askGit(dirname(path), ["rev-parse", "--quiet", "--verify", name]) !== undefined;
-  const theirs = ["MERGE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "REBASE_HEAD"].find(exists);
-  if (theirs !== undefined) return { ours: "HEAD", theirs };
-  // The markers may have been committed.
-  const isMarkedMerge = exists("HEAD^2") && splitMarkers(fileAt(path, "HEAD") ?? "") !== undefined;
-  return isMarkedMerge ? { ours: "HEAD^1", theirs: "HEAD^2" } : { ours: "HEAD" };
 }

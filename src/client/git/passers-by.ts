@@ -4,7 +4,7 @@ import { listsKey } from "../../vault/keys/descent.js";
 import { slotInfo } from "../../vault/keys/slots.js";
 import type { Closed } from "../../vault/merge/keyring.js";
 import { type History, type Merged, statesIn } from "../../vault/merge/terms.js";
-import { accessHistory } from "./history.js";
+import { commitsOf, documentAt } from "./history.js";
 
 /**
  * `merged`, with the recipients that a branch added and removed again. Neither side lists them, nor does the ancestor,
@@ -15,7 +15,9 @@ export function withPassersBy(path: string, { base }: History<Closed>, merged: M
   if (content === null || conflicts.length > 0 || !underOldKey) return merged;
   const result = parse(content, path);
   const keyOf = (slot: SlotInfo): string => (slot.type === "age" ? slot.recipient : slot.type);
-  const since = accessHistory(path).filter(
+  const changes = commitsOf(path, ["--all", "--full-history", '-G"type": ?"age"']);
+  const states = changes.flatMap(({ id }) => documentAt(path, id) ?? []);
+  const since = states.filter(
     (state) => listsKey(result, state.keyId) && statesIn(base).some(({ document }) => listsKey(state, document.keyId)),
   );
   const gone = new Map(since.flatMap(({ slots }) => slots.map(slotInfo).map((slot) => [keyOf(slot), slot])));

@@ -31,6 +31,8 @@ const FOR_AN_AGENT: Wording = {
   unlock: (spell) =>
     "Call unlock, which asks the person for the passphrase outside this conversation, or ask them to run " +
     `${spell("unlock")} in a terminal. Never ask them to tell you the passphrase.`,
+  trust: (spell) => `Tell the person. Only they can judge it, with ${spell("trust")} in a terminal: do not run that.`,
+  "catch-up": () => "Tell the person: this branch first has to be merged with the one that has the newer key.",
 };
 
 function explainToAgent(error: unknown, path: string): string {

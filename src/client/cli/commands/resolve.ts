@@ -5,7 +5,6 @@ import { isExplicit } from "../../../project/locate.js";
 import { replaceFile } from "../../../vault/file/commit.js";
 import { parse } from "../../../vault/file/format.js";
 import { readVaultFile } from "../../../vault/file/load.js";
-import type { Conflict } from "../../../vault/merge/terms.js";
 import { type Merged, SIDES } from "../../../vault/merge/terms.js";
 import { HeldDecisions } from "../../git/decisions.js";
 import { Merger } from "../../git/merger.js";
@@ -13,18 +12,8 @@ import { findConflict, markResolved, unmergedFiles } from "../../git/sides.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { decideByAsking, decideByFlags, type ResolveFlags, type Verdict } from "../merge/decisions.js";
-import {
-  describeAuthors,
-  describeNewcomer,
-  describeValues,
-  listUndecided,
-  noWayIn,
-  reportAccess,
-} from "../merge/report.js";
+import { describeNewcomer, describeValues, listUndecided, noWayIn, reportAccess } from "../merge/report.js";
 import { notify, printLines, warn } from "../terminal/output.js";
-
-/** Each takes a search of the history. */
-const MOST_AUTHORS = 20;
 
 function unmergedVault(): string | undefined {
   return unmergedFiles(process.cwd()).find((path) => path.endsWith(".vault"));
@@ -85,11 +74,10 @@ async function resolve(context: Context, names: string[], flags: ResolveFlags): 
       ? await decideByAsking(path, merger, held.load())
       : decideByFlags(open, names, flags, held.load());
   const merged = isOpen ? await merger.merge(decisions) : open;
-  const details = (each: Conflict, at: number): string[] => (at < MOST_AUTHORS ? describeAuthors(path, each) : []);
   if (merged.conflicts.length > 0 || (!closed && merged.newcomers.length > 0)) {
     const isHeld = held.save(decisions);
     notify(`env-vault: ${path} still needs a decision${isHeld ? "" : ". Outside a repository, make all in one run"}:`);
-    listUndecided(merged, details);
+    listUndecided(merged, path);
     notify(
       `Use a terminal, or --ours and --theirs${merged.newcomers.length > 0 ? ", and --admit to give the key" : ""}.`,
     );

@@ -6,7 +6,7 @@ import type { Opened } from "../../../vault/file/document.js";
 import { readDocument } from "../../../vault/file/load.js";
 import { lineageOf } from "../../../vault/keys/descent.js";
 import { type KnownKeys, namedHolders, without } from "../../../vault/keys/known-keys.js";
-import { describeCommits } from "../../git/history.js";
+import { commitsOf } from "../../git/history.js";
 import { projectVaults } from "../../git/status.js";
 import { subjectFor } from "../../transport/vault-address.js";
 import { obtainKey } from "../../unlocking/key-sources.js";
@@ -43,7 +43,7 @@ function describeChange(vault: Opened, memories: KnownKeys[]): string[] {
   const [before, now] = [last?.holders ?? {}, namedHolders(vault)];
   const line = (title: string, holders: Record<string, string>): string[] =>
     Object.keys(holders).length > 0 ? [`  ${title}: ${Object.values(holders).join(", ")}`] : [];
-  const [commit] = describeCommits(label, ["-1", "HEAD"]);
+  const [commit] = commitsOf(label, ["-1", "HEAD"]);
   return [
     retired.length > 0 ? `${label} is under ${retired[0]}.` : `${label} is not the vault that this machine knows.`,
     ...(last && strange ? [`  Known:   ${pinOf(last.lineage)}`] : []),
@@ -51,7 +51,7 @@ function describeChange(vault: Opened, memories: KnownKeys[]): string[] {
     ...line("Opens for, as before", without(now, without(now, before))),
     ...line("Opens for, and did not before", without(now, before)),
     ...line("No longer opens for", without(before, now)),
-    ...(commit ? [`  Last changed in ${commit}`] : []),
+    ...(commit ? [`  Last changed in ${commit.description}`] : []),
     "Whoever made it can read what you store in it, whether or not they are listed.",
   ];
 }

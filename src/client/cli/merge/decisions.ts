@@ -5,7 +5,7 @@ import type { Decided } from "../../git/decisions.js";
 import type { Merger } from "../../git/merger.js";
 import { notify } from "../terminal/output.js";
 import { askLine, askYesNo } from "../terminal/prompts.js";
-import { describeAuthors, describeConflict, describeNewcomer, describeValues } from "./report.js";
+import { describeConflicts, describeNewcomer, describeValues } from "./report.js";
 
 /** The flags of `resolve`. A side's flag has names, or stands alone for all the rest. */
 export interface ResolveFlags {
@@ -92,8 +92,9 @@ export async function decideByAsking(path: string, merger: Merger, held: Decided
   const verdict: Verdict = { ...held, closed: true };
   if (conflicts.length > 0)
     notify("Ours is the branch that you are on. In a rebase, it is the one that you rebase onto.");
-  for (const conflict of conflicts) {
-    [describeConflict(conflict), ...describeAuthors(path, conflict)].forEach(notify);
+  const described = describeConflicts(path, conflicts);
+  for (const [at, conflict] of conflicts.entries()) {
+    described[at]?.forEach(notify);
     const showValues = async (): Promise<void> =>
       describeValues(await merger.merge({ reveal: [conflict.name] })).forEach(notify);
     verdict.prefer[await askSide(showValues)].push(conflict.name);

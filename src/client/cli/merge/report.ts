@@ -13,7 +13,7 @@ import {
   SIDES,
 } from "../../../vault/merge/terms.js";
 import { listNames } from "../../../vault/secrets/names.js";
-import { describeCommits, tipsOf } from "../../git/history.js";
+import { authorsOf } from "../../git/authors.js";
 import { notify, warn } from "../terminal/output.js";
 
 function describeSlot(slot: SlotInfo): string {
@@ -27,7 +27,7 @@ function describeEdit({ change, updated, renamedFrom }: Edit): string {
 }
 
 /** What each side did to a secret. */
-export function describeConflict({ name, ours, theirs }: Conflict): string {
+function describeConflict({ name, ours, theirs }: Conflict): string {
   return `${name}: ours ${describeEdit(ours)}, theirs ${describeEdit(theirs)}`;
 }
 
@@ -36,31 +36,19 @@ export function describeNewcomer(newcomer: Newcomer): string {
   return `Only ${SIDE_LABELS[newcomer.side]} has ${describeSlot(newcomer)}, and the other side replaced the master key`;
 }
 
-/** Lists what is left to decide. */
-export function listUndecided(
-  { conflicts, newcomers }: Merged,
-  details?: (conflict: Conflict, at: number) => string[],
-): void {
-  const lines = conflicts.flatMap((conflict, at) => [describeConflict(conflict), ...(details?.(conflict, at) ?? [])]);
-  for (const line of [...lines, ...newcomers.map(describeNewcomer)]) notify(`  ${line}`);
+/** Lists what is left to decide. With `path`, also the commits that it came from. */
+export function listUndecided({ conflicts, newcomers }: Merged, path?: string): void {
+  const described = path === undefined ? conflicts.map(describeConflict) : describeConflicts(path, conflicts).flat();
+  for (const line of [...described, ...newcomers.map(describeNewcomer)]) notify(`  ${line}`);
 }
 
-/** The commit in which each side did what it did to a secret, where git can tell. */
-export function describeAuthors(path: string, conflict: Conflict): string[] {
-  const tips = tipsOf(path);
-  const names = [conflict.name, conflict.ours.renamedFrom ?? conflict.theirs.renamedFrom ?? []].flat();
-  const touching = `-G[{]"name":"(${names.join("|").replaceAll(".", "[.]")})",`;
-  return SIDES.flatMap((side) => {
-    const [tip, other] = [tips[side], tips[side === "ours" ? "theirs" : "ours"]];
-    if (tip === undefined) return [];
-    const own = other === undefined || other === "REVERT_HEAD" || tip === "REVERT_HEAD" ? [tip] : [tip, `^${other}`];
-    const { updated, renamedFrom } = conflict[side];
-    // A rotation touches every line, so it is better to look for the commit that brought the value's date.
-    const stored = updated && !renamedFrom && describeCommits(path, [`-S"updated":"${updated}"`, ...own]).at(-1);
-    const moved = (!updated || renamedFrom) && describeCommits(path, [`-S{"name":"${names.at(-1)}",`, ...own])[0];
-    const commit = stored || moved || describeCommits(path, [touching, "-1", ...own])[0];
-    return commit === undefined ? [] : `  ${side}: ${commit}`;
-  });
+/** The lines for each conflict: what each side did, and in which commit. */
+export function describeConflicts(path: string, conflicts: readonly Conflict[]): string[][] {
+  const authors = authorsOf(path, conflicts);
+  return conflicts.map((conflict, at) => [
+    describeConflict(conflict),
+    ...SIDES.flatMap((side) => (authors[at]?.[side] ? `  ${side}: ${authors[at][side]}` : [])),
+  ]);
 }
 
 /** Each side's value of some conflicts, as text that is safe to show. */
