@@ -177,7 +177,9 @@ class Team {
     for (const [at, { name }] of conflicts.entries()) prefer[isSet(at) ? "ours" : "theirs"].push(name);
     const admit = newcomers.filter((_, at) => isSet(15 - at)).map(({ recipient }) => recipient);
     writeFileSync(path, (await merger.merge({ prefer, admit })).content);
-    return [...conflicts, ...newcomers, ...kept].map(({ name }) => name);
+    // Git may report a renamed secret under its old name.
+    const oldNames = conflicts.flatMap(({ ours, theirs }) => ours.renamedFrom ?? theirs.renamedFrom ?? []);
+    return { asked: [...conflicts, ...newcomers, ...kept].map(({ name }) => name), oldNames };
   }
 
   async merge(clone, commit, { lock, released, choices }) {
@@ -190,6 +192,7 @@ class Team {
     const { stderr } = this.tryGit(clone, ["-c", recursive, "merge", "--no-commit", "--no-ff", commit], env);
     const { unmerged, files, stopped } = this.oracle(clone);
     let asked = [...stderr.matchAll(/(g\d) \(\w+\) still opens/g)].map(([, name]) => name);
+    let oldNames = [];
     if (stopped) {
       expect(() => parse(readFileSync(this.path(clone)), "it"), stderr).toThrow("conflict markers");
       expect(stderr).toContain(lock === "open" ? "needs a decision" : "locked");
@@ -197,11 +200,12 @@ class Team {
         this.git(clone, "add", "-A");
         this.git(clone, "commit", "-qm", "Merge");
       }
-      asked = await this.resolve(clone, choices);
+      ({ asked, oldNames } = await this.resolve(clone, choices));
     }
     const vault = await this.open(readFileSync(this.path(clone)));
     const ours = this.filesOf(vault);
     for (const name of [...NAMES, ...GUESTS.map((guest) => guest.name)].filter((each) => !asked.includes(each))) {
+      if (oldNames.includes(name) && unmerged.includes(name)) continue;
       const expected = unmerged.includes(name) ? "a conflict" : files.get(name);
       expect(ours.get(name), `${name} in clone ${clone}\n${stderr}`).toBe(expected);
     }
