@@ -2,7 +2,7 @@
 // They use node:test, because the suite's own runner and sandbox need a Unix.
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { connect, createServer } from "node:net";
 import { join, resolve } from "node:path";
@@ -107,6 +107,47 @@ test("runs programs and .cmd files with the secrets, their arguments and their e
   }
   const twoLines = await home.run(["run", "--", "show", "a\necho second command"], { env });
   assert.deepEqual([twoLines.code, twoLines.stdout], [126, ""], twoLines.stderr);
+});
+
+test("a list that PowerShell has joined with spaces is still a list", async () => {
+  await ok(["set", "OTHER"], { input: "other" });
+  assert.equal(await ok(["export", "--only", "API_KEY OTHER"]), `API_KEY=${VALUE}\nOTHER=other\n`);
+  await ok(["delete", "OTHER", "--yes"]);
+});
+
+test("git, an askpass program and cmd.exe never come from the working folder", async () => {
+  const tools = join(home.folder, "askpass tools");
+  mkdirSync(tools);
+  writeFileSync(join(tools, "ask.cmd"), `@echo ${withPassphrase.env.ENV_VAULT_PASSPHRASE}\r\n`);
+  const planted = ["git.exe", "cmd.exe", "ask.exe"].map((name) => join(home.folder, name));
+  for (const path of planted) copyFileSync(process.execPath, path);
+  try {
+    const env = { PATH: `.;"${tools}"`, ENV_VAULT_ASKPASS: "ask", ComSpec: undefined };
+    assert.match((await home.run(["git", "setup"], { env })).stderr, /it is not installed/);
+    await ok(["lock"]);
+    await ok(["unlock"], { env });
+  } finally {
+    for (const path of planted) rmSync(path, { maxRetries: 5 });
+  }
+});
+
+test("a write waits for a program that has the vault open, as a virus scanner does", async () => {
+  const kernel = createRequire(executable)("koffi").load("kernel32.dll");
+  const open = kernel.func("intptr_t CreateFileW(str16, uint32_t, uint32_t, void *, uint32_t, uint32_t, void *)");
+  const vault = join(home.folder, "AppData/Roaming/env-vault/personal.vault");
+  const [GENERIC_READ, SHARE_READ, OPEN_EXISTING] = [0x80000000, 1, 3];
+  const earlier = readFileSync(vault, "utf8");
+  const handle = open(vault, GENERIC_READ, SHARE_READ, null, OPEN_EXISTING, 0, null);
+  const write = home.run(["set", "SCANNED"], { input: "kept" });
+  try {
+    await until(() => existsSync(`${vault}.env-vault-lock`));
+    await sleep(3000);
+    assert.equal(readFileSync(vault, "utf8"), earlier);
+  } finally {
+    kernel.func("int CloseHandle(intptr_t)")(handle);
+  }
+  assert.equal((await write).code, 0, (await write).stderr);
+  assert.equal(await ok(["get", "SCANNED"]), "kept");
 });
 
 test("the daemon serves only a client that shows its token, and then shows its own", async () => {

@@ -24,6 +24,7 @@ export type ErrorReason =
   | "exists"
   | "changed"
   | "conflict-markers"
+  | "unreadable"
   | "no-daemon"
   | "disconnected"
   | "outcome-unknown"

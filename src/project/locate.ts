@@ -1,6 +1,7 @@
 import { existsSync, lstatSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { VaultError } from "../base/errors.js";
+import { splitList } from "../base/list.js";
 import { dataFolder } from "../system/folders.js";
 import { variable, workingFolder } from "../system/surroundings.js";
 import { likelyVaultPath } from "../vault/file/path.js";
@@ -94,7 +95,7 @@ export function isExplicit({ file, env, global }: VaultChoice): boolean {
 
 /** The environments in text such as `base,production`. */
 export function splitEnvironments(names: string | readonly string[]): string[] {
-  return [names].flat().flatMap((list) => list.split(",").map((env) => (list.includes(",") ? env.trim() : env)));
+  return [names].flat().flatMap(splitList);
 }
 
 /** Whether the search found no vault, though this is a git repository, where the personal one is seldom meant. */
@@ -122,7 +123,7 @@ export function withDefaults(choice: VaultChoice): VaultChoice[] {
   if (isExplicit(choice)) return [choice];
   const [file, names] = [variable("ENV_VAULT_FILE"), variable("ENV_VAULT_ENV")];
   if (file || !names) return [{ ...choice, file: file || undefined }];
-  return splitEnvironments(names.trim()).map((env) => ({ ...choice, env }));
+  return splitEnvironments(names).map((env) => ({ ...choice, env }));
 }
 
 function topLayer(choice: VaultChoice): VaultChoice & { cwd: string } {

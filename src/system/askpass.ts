@@ -1,6 +1,8 @@
-import spawn from "cross-spawn";
+import { dirname } from "node:path";
 import { cannot } from "../base/errors.js";
 import { Secret } from "../base/secret.js";
+import { helperEnvironment, programPath } from "./programs.js";
+import { spawnAny } from "./spawn.js";
 
 /** An open askpass dialog. */
 export interface Dialog {
@@ -18,13 +20,25 @@ function joinWithoutLineEnd(chunks: Buffer[]): Secret {
   return new Secret(all.subarray(0, end));
 }
 
-/** Runs a program by OpenSSH's askpass convention: the question is its one argument, and exit status 0 is an answer. */
+/**
+ * Runs a program by OpenSSH's askpass convention: the question is its one argument, and exit status 0 is an answer.
+ * A question that wants text must end in a colon, or the usual askpass of macOS shows no field. That one also hides
+ * what is typed only if the question holds "pass".
+ */
 export function spawnAskpass(program: string, question: string, env: NodeJS.ProcessEnv, timeoutMs?: number): Dialog {
   let dismiss = (): void => {};
   const answer = new Promise<Secret | undefined>((resolve, reject) => {
     // Askpass programs are often scripts. With a time limit, a group of its own lets us end what the script started.
     const detached = timeoutMs !== undefined && process.platform !== "win32";
-    const child = spawn(program, [question], { env, detached, stdio: ["ignore", "pipe", "ignore"] });
+    const file = programPath(program, { path: env.PATH, scripts: true });
+    // On Windows, a script's interpreter is looked for in the working folder first.
+    const cwd = process.platform === "win32" ? dirname(file) : undefined;
+    const child = spawnAny(file, [question], {
+      cwd,
+      env: helperEnvironment(env),
+      detached,
+      stdio: ["ignore", "pipe", "ignore"],
+    });
     const chunks: Buffer[] = [];
     let size = 0;
     const settle = (answered: boolean): void => {
@@ -49,10 +63,12 @@ export function spawnAskpass(program: string, question: string, env: NodeJS.Proc
       if (size > MAX_ANSWER_BYTES) dismiss();
     });
     child.on("error", (error) => {
-      reject(cannot(`run the askpass program ${program}`, error));
+      reject(error);
       settle(false);
     });
     child.on("close", (status) => settle(status === 0));
+  }).catch((error: unknown) => {
+    throw cannot(`run the askpass program ${program}`, error);
   });
   return { answer, dismiss: () => dismiss() };
 }

@@ -3,15 +3,25 @@ import { constants, openSync, rmSync } from "node:fs";
 import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { childEnvironment } from "./environment.js";
+import { programPath } from "./programs.js";
+
+/** Makes a named pipe, and opens it for reading. Undefined where that cannot be done. */
+export function openNewFifo(path: string): number | undefined {
+  try {
+    const { status } = spawnSync(programPath("mkfifo"), ["-m", "600", path], { env: childEnvironment() });
+    return status === 0 ? openSync(path, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 /**
  * A real pipe for a child's output, by way of `path` in a private folder. Node's own are socket pairs, on which a
- * script's `> /dev/stderr` fails. Undefined where those will have to do. The caller closes `writer`.
+ * script's `> /dev/stderr` fails under Linux. Undefined where those will have to do. The caller closes `writer`.
  */
 export function makePipe(path: string): { reader: Readable; writer: number } | undefined {
-  if (process.platform !== "linux" || spawnSync("mkfifo", [path], { env: childEnvironment() }).status !== 0)
-    return undefined;
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const fd = process.platform === "linux" ? openNewFifo(path) : undefined;
+  if (fd === undefined) return undefined;
   const writer = openSync(path, "w");
   rmSync(path);
   return { reader: new Socket({ fd, writable: false }), writer };

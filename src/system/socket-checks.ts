@@ -6,6 +6,8 @@ import { isDefaultFolder } from "./socket-address.js";
 const STICKY = 0o1000;
 /** What a user namespace shows as the owner of files from outside it, such as the root folder. */
 const OVERFLOW_UID = 65534;
+/** The group that all users have as their own: `staff` on macOS, and `users` on some kinds of Linux. */
+const EVERYONES_GID = process.platform === "darwin" ? 20 : 100;
 
 function isOursOrRoots({ uid }: Stats): boolean {
   return uid === process.getuid?.() || uid === 0;
@@ -24,7 +26,8 @@ function isFromOutside({ uid }: Stats): boolean {
 
 /** The user's own group is let pass, because many systems give each user one and make folders writable by it. */
 function letsOthersRename({ mode, gid }: Stats): boolean {
-  const byGroup = (mode & 0o020) !== 0 && gid !== process.getgid?.() && gid !== 0 && gid !== OVERFLOW_UID;
+  const isOwn = gid === process.getgid?.() && gid !== EVERYONES_GID;
+  const byGroup = (mode & 0o020) !== 0 && !isOwn && gid !== 0 && gid !== OVERFLOW_UID;
   return (byGroup || (mode & 0o002) !== 0) && !(mode & STICKY);
 }
 

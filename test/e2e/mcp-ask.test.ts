@@ -2,6 +2,8 @@ import { describe, expect, test } from "vitest";
 import { connectAgent, scriptedAskpass, toolUses } from "../support/mcp.js";
 import { eventually, isAlive, PASSPHRASE, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 
+/** The usual askpass of macOS shows a field after a colon, and hides what is typed if the question holds "pass". */
+const HIDDEN_FIELD = /pass.*: ?$/i;
 const request = (name, reason = "To deploy") => ({ name, reason });
 const stored = async (box, name) => (await box.ok(["get", name])).trim();
 
@@ -37,6 +39,7 @@ describe.skipIf(process.platform === "win32")("asking the person", () => {
       true,
     ]);
     expect(askpass.questions()[0]).toContain(`an AI agent asks you to unlock ${box.vault}`);
+    expect(askpass.questions().filter((text) => !HIDDEN_FIELD.test(text))).toEqual([]);
     expect(await toolUses(box)).toEqual(["unlock declined", "unlock denied", "unlock ok", "unlock ok"]);
 
     await box.ok(["unlock", "--confirm"], { env: { ...WITH_PASSPHRASE, ...askpass.env } });
@@ -58,6 +61,7 @@ describe.skipIf(process.platform === "win32")("asking the person", () => {
     expect(await agent.ok("request_secret", sly)).toMatchObject({ name: "NEW", outcome: "declined" });
     expect(askpass.questions()).toEqual([expect.stringContaining(`the value of NEW, to store in ${box.vault}`)]);
     expect(askpass.questions()[0]).toContain(`The agent's own words: ${JSON.stringify(sly.reason)}`);
+    expect(askpass.questions()[0].replace(JSON.stringify(sly.reason), "")).toMatch(HIDDEN_FIELD);
     expect(await agent.refused("request_secret", request("NEW"))).toContain("was the vault's passphrase");
     expect((await box.run(["get", "NEW"])).code).toBe(4);
 

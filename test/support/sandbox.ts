@@ -72,6 +72,12 @@ export function sandbox(extraEnv = {}) {
       XDG_RUNTIME_DIR: runtime,
       TMPDIR: root,
       LANG: "C.UTF-8",
+      // Tests look for our folders where Linux has them.
+      ...(process.platform === "darwin" && {
+        XDG_CONFIG_HOME: join(home, ".config"),
+        XDG_DATA_HOME: join(home, ".local/share"),
+        XDG_STATE_HOME: join(home, ".local/state"),
+      }),
       ...extraEnv,
     },
 

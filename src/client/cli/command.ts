@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { splitList } from "../../base/list.js";
 import { checkPattern } from "../../vault/secrets/names.js";
 import { Context } from "./context/context.js";
 import type { GlobalOptions } from "./context/global-options.js";
@@ -57,10 +58,7 @@ export function action<Args extends unknown[]>(
 
 /** Parses a comma-separated list of names and globs. The flag may be repeated. */
 export function nameList(value: string, earlier: string[] = []): string[] {
-  const names = value
-    .split(",")
-    .map((name) => name.trim())
-    .filter(Boolean);
+  const names = splitList(value).filter(Boolean);
   // An empty variable in `--only "$NAMES"` must not mean everything.
   if (names.length === 0) throw new InvalidArgumentError("Give at least one name.");
   names.forEach(checkPattern);

@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
-import { join, parse } from "node:path";
+import { parse } from "node:path";
 import { pickVariables } from "../../system/environment.js";
+import { helperEnvironment, programPath, windowsProgram } from "../../system/programs.js";
 
 /** A pair of programs that write and read the clipboard. Text goes through stdin and stdout, never an argument. */
 export interface ClipboardTool {
@@ -39,7 +40,20 @@ const XSEL: ClipboardTool = {
   encoding: "utf8",
 };
 
-const MACOS: ClipboardTool = { copy: ["pbcopy"], paste: ["pbpaste"], encoding: "utf8" };
+/** pbcopy cannot add the type by which clipboard managers know a secret. It goes first, so none sees the text without it. */
+const COPY_CONCEALED = `ObjC.import("AppKit");
+const text = $.NSFileHandle.fileHandleWithStandardInput.readDataToEndOfFile;
+const board = $.NSPasteboard.generalPasteboard;
+board.clearContents;
+if (!board.setStringForType("", "org.nspasteboard.ConcealedType") || !board.setDataForType(text, "public.utf8-plain-text"))
+  throw new Error("The clipboard refused it.");`;
+
+const MACOS: ClipboardTool = {
+  copy: ["osascript", "-l", "JavaScript", "-e", COPY_CONCEALED],
+  paste: ["pbpaste"],
+  clear: ["pbcopy"],
+  encoding: "utf8",
+};
 
 /** PowerShell's pipes use the console's code page and change line ends, which base64 is proof against. */
 function powerShell(program: string): ClipboardTool {
@@ -48,8 +62,15 @@ function powerShell(program: string): ClipboardTool {
     `$ErrorActionPreference = 'Stop'; Add-Type -AssemblyName System.Windows.Forms; ${script}`,
   ];
   const [clipboard, utf8] = ["[Windows.Forms.Clipboard]", "[Text.Encoding]::UTF8"];
+  const copy = [
+    "$data = [Windows.Forms.DataObject]::new()",
+    `$data.SetText(${utf8}.GetString([Convert]::FromBase64String([Console]::In.ReadToEnd())))`,
+    // This keeps it out of the clipboard's history, and off the user's other devices.
+    "$data.SetData('ExcludeClipboardContentFromMonitorProcessing', [IO.MemoryStream]::new([byte[]](0, 0, 0, 0)))",
+    `${clipboard}::SetDataObject($data, $true)`,
+  ];
   return {
-    copy: run(`${clipboard}::SetText(${utf8}.GetString([Convert]::FromBase64String([Console]::In.ReadToEnd())))`),
+    copy: run(copy.join("; ")),
     paste: run(`[Console]::Out.Write([Convert]::ToBase64String(${utf8}.GetBytes(${clipboard}::GetText())))`),
     clear: run(`${clipboard}::Clear()`),
     encoding: "base64",
@@ -58,8 +79,7 @@ function powerShell(program: string): ClipboardTool {
 
 /** The tools that may work here, best first. */
 export function clipboardTools(platform = process.platform, env = process.env): ClipboardTool[] {
-  if (platform === "win32")
-    return [powerShell(join(env.SystemRoot ?? "C:\\Windows", "System32/WindowsPowerShell/v1.0/powershell.exe"))];
+  if (platform === "win32") return [powerShell(windowsProgram("WindowsPowerShell/v1.0/powershell.exe", env))];
   if (platform === "darwin") return [MACOS];
   return [
     ...(env.WAYLAND_DISPLAY ? [WAYLAND] : []),
@@ -69,16 +89,16 @@ export function clipboardTools(platform = process.platform, env = process.env): 
 }
 
 /** How to start a process that outlives us: it holds neither our folder nor our variables. */
-export function lingering(): { cwd: string; env: Record<string, string>; windowsHide: true } {
-  // pbcopy and pbpaste take their encoding from the locale.
+export function lingering(): { cwd: string; env: NodeJS.ProcessEnv; windowsHide: true } {
+  // pbpaste takes its encoding from the locale.
   const env = { ...pickVariables(INHERITED), LANG: process.platform === "darwin" ? "en_US.UTF-8" : "C.UTF-8" };
-  return { cwd: parse(process.execPath).root, env, windowsHide: true };
+  return { cwd: parse(process.execPath).root, env: helperEnvironment(env), windowsHide: true };
 }
 
 /** With `input`, the program may leave a process behind to serve the clipboard, so its output is not waited for. */
 function runTool([program = "", ...args]: string[], input?: string): Promise<string> {
   return new Promise((resolve, reject) => {
-    const child = spawn(program, args, {
+    const child = spawn(programPath(program), args, {
       ...lingering(),
       stdio: input === undefined ? ["ignore", "pipe", "ignore"] : ["pipe", "ignore", "ignore"],
       detached: process.platform !== "win32",

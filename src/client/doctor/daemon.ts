@@ -1,10 +1,11 @@
 import { existsSync, statSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import { hasReason } from "../../base/errors.js";
 import { wordStep } from "../../base/next-step.js";
 import type { Protections } from "../../protocol/events.js";
 import type { Result } from "../../protocol/methods.js";
 import { VERSION } from "../../protocol/version.js";
+import { folderFrom } from "../../system/folders.js";
 import { loadNative } from "../../system/native.js";
 import { isPipeRestricted } from "../../system/pipe-access.js";
 import { checkFolder, checkSocket } from "../../system/socket-checks.js";
@@ -46,7 +47,11 @@ const MEASURES: Record<keyof Protections, Measure> = {
   },
   noPtrace: {
     id: "no-ptrace",
-    on: "Your other processes cannot trace the daemon or read its memory.",
+    // PT_DENY_ATTACH does not stop a process that can get the daemon's Mach task port.
+    on:
+      process.platform === "darwin"
+        ? "No debugger can attach to the daemon with ptrace. A program that macOS lets debug others may still read its memory."
+        : "Your other processes cannot trace the daemon or read its memory.",
     off: "The ban on ptrace is off: your other processes may be able to read the daemon's memory.",
     needsKoffi: true,
     onWindows: false,
@@ -84,6 +89,14 @@ function socketFinding(address: string): Finding {
   return findings.find(({ fix }) => fix !== undefined) ?? findings.find(({ status }) => status === "ok") ?? ok(address);
 }
 
+/** Only the runtime folder is emptied at logout, and macOS has none. */
+function logoutNote(address: string): string {
+  const runtime = ["/run/user", folderFrom("XDG_RUNTIME_DIR")].some(
+    (folder) => folder && address.startsWith(join(folder, "/")),
+  );
+  return WINDOWS || runtime ? "" : " Logging out may not end it: run `env-vault lock --all` first.";
+}
+
 async function askDaemon(link: Link, heard: (info: Info) => void): Promise<Finding> {
   const connection = await connectIfRunning({ ...link, timeoutMs: PATIENCE_MS }).catch((error: unknown) => {
     if (hasReason(error, "timeout", "disconnected")) return "broken" as const;
@@ -98,7 +111,7 @@ async function askDaemon(link: Link, heard: (info: Info) => void): Promise<Findi
     const { grant, pid, version } = connection.hello;
     if (grant) return ok(`ENV_VAULT_SOCK names grant ${grant}, which answers.`);
     heard(await connection.call("info", {}));
-    if (version === VERSION) return ok(`The daemon is running (pid ${pid}).`);
+    if (version === VERSION) return ok(`The daemon is running (pid ${pid}).${logoutNote(link.address)}`);
     return warning(`The daemon is release ${version}, and this is ${VERSION}.`, RESTART_ADVICE);
   } finally {
     connection.close();

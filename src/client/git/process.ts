@@ -1,14 +1,30 @@
-import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from "node:child_process";
-import { errnoOf, VaultError } from "../../base/errors.js";
+import {
+  type ChildProcessWithoutNullStreams,
+  type SpawnOptionsWithoutStdio,
+  type SpawnSyncReturns,
+  spawn,
+  spawnSync,
+} from "node:child_process";
+import { causeOf, errnoOf, VaultError } from "../../base/errors.js";
 import { childEnvironment } from "../../system/environment.js";
+import { helperEnvironment, programPath } from "../../system/programs.js";
 
 // A repository's own config can name a file monitor for git to run.
 const SAFELY = ["-c", "core.fsmonitor=false"];
 
+function optionsIn(cwd: string): SpawnOptionsWithoutStdio {
+  return { cwd, env: helperEnvironment(childEnvironment()), windowsHide: true };
+}
+
 function run(cwd: string, args: string[]): { output?: Buffer; complaint: string } {
-  const options = { cwd, env: childEnvironment(), maxBuffer: Infinity, windowsHide: true };
-  const { status, stdout, stderr, error } = spawnSync("git", [...SAFELY, ...args], options);
-  if (error) return { complaint: errnoOf(error) === "ENOENT" ? "it is not installed" : error.message };
+  let result: SpawnSyncReturns<Buffer>;
+  try {
+    result = spawnSync(programPath("git"), [...SAFELY, ...args], { ...optionsIn(cwd), maxBuffer: Infinity });
+    if (result.error) throw result.error;
+  } catch (error) {
+    return { complaint: errnoOf(error) === "ENOENT" ? "it is not installed" : causeOf(error) };
+  }
+  const { status, stdout, stderr } = result;
   const [firstLine = ""] = stderr.toString().split("\n");
   return { output: status === 0 ? stdout : undefined, complaint: firstLine.replace(/^(fatal|error): |\.$/g, "") };
 }
@@ -27,7 +43,7 @@ export function git(cwd: string, args: string[]): Buffer {
 
 /** Starts git, for output too large to hold. */
 export function startGit(cwd: string, args: string[]): ChildProcessWithoutNullStreams {
-  return spawn("git", [...SAFELY, ...args], { cwd, env: childEnvironment(), windowsHide: true });
+  return spawn(programPath("git"), [...SAFELY, ...args], optionsIn(cwd));
 }
 
 /** The fields of `-z` output. They stay bytes, since a file's name need not be UTF-8. */

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { childEnvironment } from "../../system/environment.js";
+import { helperEnvironment, programPath, windowsProgram } from "../../system/programs.js";
 
 /** An opener that has not failed by then is taken to be the browser itself, which runs on. */
 const PATIENCE_MS = 1500;
@@ -36,19 +37,22 @@ function chosenCommands(setting: string, url: string): string[][] {
 }
 
 function commandsFor(path: string): string[][] {
-  const { BROWSER, DISPLAY, WAYLAND_DISPLAY, SystemRoot = "C:\\Windows" } = process.env;
+  const { BROWSER, DISPLAY, WAYLAND_DISPLAY } = process.env;
   const url = pathToFileURL(path).href;
   if (BROWSER) return chosenCommands(BROWSER, url);
   if (process.platform === "darwin") return [["/usr/bin/open", path]];
-  if (process.platform === "win32")
-    return [[join(SystemRoot, "System32", "rundll32.exe"), "url.dll,FileProtocolHandler", url]];
+  if (process.platform === "win32") return [[windowsProgram("rundll32.exe"), "url.dll,FileProtocolHandler", url]];
   // With no display, xdg-open would start a text browser that nobody can see.
   return DISPLAY || WAYLAND_DISPLAY ? [["xdg-open", url]] : [];
 }
 
 function launch([program = "", ...args]: string[]): Promise<boolean> {
-  return new Promise((resolve) => {
-    const child = spawn(program, args, { env: childEnvironment(), stdio: "ignore", detached: true });
+  return new Promise<boolean>((resolve) => {
+    const child = spawn(programPath(program), args, {
+      env: helperEnvironment(childEnvironment()),
+      stdio: "ignore",
+      detached: true,
+    });
     const timer = setTimeout(settle, PATIENCE_MS, true);
     function settle(started: boolean): void {
       clearTimeout(timer);
@@ -56,7 +60,7 @@ function launch([program = "", ...args]: string[]): Promise<boolean> {
     }
     child.on("error", () => settle(false)).on("exit", (code) => settle(code === 0));
     child.unref();
-  });
+  }).catch(() => false);
 }
 
 /**

@@ -1,11 +1,11 @@
 import type { ChildProcess } from "node:child_process";
 import { constants } from "node:os";
-import spawn from "cross-spawn";
 import { childEnvironment } from "../../system/environment.js";
 import { forbidCoreDumps } from "../../system/hardening.js";
-import { processStat } from "../../system/processes.js";
+import { processGroup } from "../../system/processes.js";
+import { spawnAny } from "../../system/spawn.js";
 import { isTerminal } from "../../system/streams.js";
-import { inheritedDescriptors } from "./exec.js";
+import { inheritedDescriptors } from "./descriptors.js";
 import { startFailure } from "./failure.js";
 import { startSignalMonitor } from "./signal-monitor.js";
 
@@ -54,13 +54,13 @@ export async function runChild(
     }
     const toGroup = (await monitor?.alsoHad(signal)) ?? likelyToGroup(signal);
     // A child such as `timeout` starts a group of its own, which in a direct run it would have led anyway.
-    if (!toGroup || processStat(child.pid)?.group !== processStat(process.pid)?.group) child.kill(signal);
+    if (!toGroup || processGroup(child.pid) !== processGroup(process.pid)) child.kill(signal);
   };
   for (const signal of SIGNALS) process.on(signal, forward);
   const monitor = await startSignalMonitor(SIGNALS, supervision.scratch);
   try {
     if (early) return early;
-    const running = spawn(program, args, { env: childEnvironment(variables), stdio: stdioOf(supervision) });
+    const running = spawnAny(program, args, { env: childEnvironment(variables), stdio: stdioOf(supervision) });
     child = running;
     if (running.pid !== undefined) monitor?.guard(running.pid);
     supervision.started?.(running);

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
-import { pickVariables } from "../../system/environment.js";
+import { helperEnvironment } from "../../system/programs.js";
 
 /**
  * A shell that waits in our process group. Node cannot tell whether a signal was sent to us alone or to the group,
@@ -36,7 +36,7 @@ export async function startSignalMonitor(
 ): Promise<SignalMonitor | undefined> {
   if (process.platform === "win32") return undefined;
   const shell = spawn("/bin/sh", ["-c", script(signals), "sh", scratch], {
-    env: pickVariables(["PATH"]),
+    env: helperEnvironment(),
     stdio: ["pipe", "pipe", "ignore"],
   }).on("error", () => {});
   if (shell.pid === undefined) return undefined;

@@ -5,6 +5,7 @@ import type { Method, Params, Result, VaultMethod } from "../../protocol/methods
 import type { Subject } from "../../session/subject.js";
 import type { Backend } from "./backend.js";
 import type { Connection, Link } from "./connection.js";
+import { explainDenial } from "./daemon-access.js";
 import { callFirstRelease } from "./first-release.js";
 import { connectIfRunning, connectOrStart } from "./start-daemon.js";
 import { Subscription } from "./subscription.js";
@@ -70,7 +71,8 @@ export class DaemonBackend implements Backend {
         return connection && (await callOn(connection, target, method, params));
       } catch (error) {
         // Neither reason is given to a write that may have been made.
-        if (attempt === 2 || !hasReason(error, "disconnected", "no-daemon")) throw error;
+        if (attempt === 2 || !hasReason(error, "disconnected", "no-daemon"))
+          throw this.isGrant ? error : explainDenial(error);
         if (connection && hasReason(error, "no-daemon")) await this.#outlast(connection);
       }
     }

@@ -7,6 +7,7 @@ import { fromFailure } from "../../protocol/failure.js";
 import { type DaemonMode, daemonScript, type StartReport } from "../../protocol/startup.js";
 import { pickVariables } from "../../system/environment.js";
 import { daemonLogPath, FOLDER_VARIABLES } from "../../system/folders.js";
+import { isMarkedAlive } from "../../system/liveness.js";
 import { Connection, type Link } from "./connection.js";
 
 /** All that the daemon inherits. A list of what to keep, since anything else may be a secret, or `NODE_OPTIONS`. */
@@ -34,8 +35,8 @@ function survivesExec(fd: number): boolean {
  * and a daemon would hold them for good. Node cannot close them for a child, so /dev/null takes their places.
  */
 function withoutStrayDescriptors<T>(start: (covers: (number | "ignore")[]) => T): T {
-  const open = existsSync("/proc/self/fdinfo") ? readdirSync("/proc/self/fdinfo").map(Number) : [];
-  const strays = open.filter((fd) => fd > 2 && survivesExec(fd));
+  const listed = existsSync("/proc/self/fdinfo") ? readdirSync("/proc/self/fdinfo").map(Number) : [];
+  const strays = listed.filter((fd) => fd > 2 && survivesExec(fd));
   if (strays.length === 0) return start([]);
   const nothing = openSync("/dev/null", "r");
   try {
@@ -80,11 +81,20 @@ export function spawnDaemon(address: string, mode: DaemonMode): Promise<{ child:
   });
 }
 
+/** Opens a connection. A daemon whose queue is full is not taken for one that has gone. */
+function open(link: Link): Promise<Connection> {
+  return Connection.open(link).catch((error: unknown) => {
+    if (!hasCode(error, "LOCKED") || !isMarkedAlive(link.address)) throw error;
+    const fact = `The daemon at ${link.address} has too many connections waiting`;
+    throw new VaultError("FAILED", `${fact}. Try again, or run \`env-vault doctor\`.`, { reason: "disconnected" });
+  });
+}
+
 /** A connection to the daemon, or undefined if none is running. */
 export async function connectIfRunning(link: Link): Promise<Connection | undefined> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await Connection.open(link);
+      return await open(link);
     } catch (error) {
       if (hasReason(error, "no-daemon")) return undefined;
       // The daemon may be on its way out, or turning away a crowd.

@@ -3,6 +3,7 @@
 
 import { basename, dirname, join, resolve } from "node:path";
 import { VaultError } from "../../base/errors.js";
+import { splitList } from "../../base/list.js";
 import { plainly } from "../../base/next-step.js";
 import type { Secret } from "../../base/secret.js";
 import { ownerOf } from "../../project/local-layer.js";
@@ -29,7 +30,8 @@ export function pinOf(lineage: readonly string[]): string {
 
 function pins(): string[] | undefined {
   // An empty variable, as for a secret that CI withholds, must not turn the check off.
-  const given = process.env[PIN]?.split(",").map((pin) => pin.trim());
+  const text = process.env[PIN];
+  const given = text === undefined ? undefined : splitList(text);
   if (given?.every((pin) => /^ev1-[0-9a-f]{40}$/.test(pin)) !== false) return given;
   throw new VaultError(
     "INVALID",

@@ -3,6 +3,7 @@ import { chmodSync, lstatSync, mkdirSync, rmSync, watch, writeFileSync } from "n
 import { connect, createServer, type Server, type Socket } from "node:net";
 import { basename, dirname } from "node:path";
 import { cannot, errnoOf, VaultError } from "../../base/errors.js";
+import { isMarkedAlive, markAlive } from "../../system/liveness.js";
 import { restrictPipe } from "../../system/pipe-access.js";
 import { type PipeTokens, pipeTokensPath } from "../../system/pipe-tokens.js";
 import { checkFolder, checkSocket, foreignSocket } from "../../system/socket-checks.js";
@@ -11,7 +12,7 @@ import { acquireLock } from "../../vault/file/write-lock.js";
 /** What a listener tells its owner. */
 export interface ListenerEvents {
   accept(socket: Socket, tokens: PipeTokens | undefined): void;
-  /** The socket was deleted, as at logout, so no client can reach it any more. */
+  /** The socket was deleted, as systemd does at logout, so no client can reach it any more. */
   lost(): void;
 }
 
@@ -69,14 +70,16 @@ async function listenOnSocket(address: string, events: ListenerEvents): Promise<
     if (old) {
       if (!old.isSocket()) throw new VaultError("FAILED", `${address} is in the way, and is not a socket. Move it.`);
       if (checkSocket(address) !== "ours") throw foreignSocket(address);
-      if (!(await isDead(address))) return undefined;
+      if (isMarkedAlive(address) || !(await isDead(address))) return undefined;
       rmSync(address, { force: true });
     }
     const server = await bind(address, (socket) => events.accept(socket, undefined));
     chmodSync(address, 0o600);
+    const unmark = markAlive(address);
     const watcher = watchForLoss(address, events.lost);
     return () => {
       watcher.stop();
+      unmark();
       // Closing also unlinks the path, which by now may be a successor's socket.
       if (watcher.isOurs()) server.close();
       else server.unref();

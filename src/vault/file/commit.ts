@@ -3,6 +3,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, errnoOf, VaultError } from "../../base/errors.js";
+import { isHeldOpen, RETRIES, RETRY_MS } from "./held-open.js";
 import { Stamp } from "./load.js";
 import { acquireLock, type Lock } from "./write-lock.js";
 
@@ -44,12 +45,19 @@ async function confirm(
   }
 }
 
-async function commit(
-  path: string,
-  { claim, handle }: Lock,
-  replacement: Replacement,
-  last: boolean,
-): Promise<boolean> {
+/** False if another program has the file open, and there is time to try again. */
+function renamed(claim: string, path: string, mayRetry: boolean): boolean {
+  try {
+    renameSync(claim, path);
+    return true;
+  } catch (error) {
+    if (!isHeldOpen(error)) throw error;
+    if (mayRetry) return false;
+    throw new Error("it is read-only, or another program such as a virus scanner keeps it open");
+  }
+}
+
+async function commit(path: string, { claim, handle }: Lock, replacement: Replacement): Promise<boolean> {
   await handle.writeFile(replacement.bytes);
   // A write under sudo must not take the file away from its owner.
   const old = process.getuid?.() === 0 ? statSync(path, { throwIfNoEntry: false }) : undefined;
@@ -57,14 +65,16 @@ async function commit(
   await handle.sync();
   const folder = await openFolder(path);
   try {
-    if (replacement.stillValid?.() === false) return false;
-    renameSync(claim, path);
+    for (let retries = RETRIES; ; retries--) {
+      if (replacement.stillValid?.() === false) return false;
+      if (renamed(claim, path, retries > 0)) break;
+      await sleep(RETRY_MS);
+    }
     await confirm(path, handle, folder, replacement);
     return true;
   } catch (error) {
     if (error instanceof VaultError) throw error;
-    // Windows refuses to replace a file for as long as anyone, such as a virus scanner, has it open.
-    if (!existsSync(claim) || (process.platform === "win32" && !last)) return false;
+    if (!existsSync(claim)) return false;
     throw error;
   } finally {
     await folder?.close().catch(() => {});
@@ -84,7 +94,7 @@ export async function replaceFile(
       const lock = await acquireLock(path);
       try {
         const replacement = await prepare();
-        if (!replacement || (await commit(path, lock, replacement, attempt === ATTEMPTS))) return;
+        if (!replacement || (await commit(path, lock, replacement))) return;
       } finally {
         await lock.release();
       }

@@ -8,7 +8,8 @@ export function unreadable(path: string, error: unknown): VaultError {
   if (errno === "ENOENT" || errno === "ENOTDIR") {
     return new VaultError("NO_VAULT", `There is no vault at ${path}. Run \`env-vault init\` to make one.`);
   }
-  return cannot(`read ${path}`, error, errno === "EACCES" || errno === "EPERM" ? "DENIED" : "FAILED");
+  if (errno !== "EACCES" && errno !== "EPERM") return cannot(`read ${path}`, error);
+  return new VaultError("DENIED", `Cannot read ${path}: permission denied.`, { reason: "unreadable", vault: path });
 }
 
 /** Like {@link realVaultPath}, for a file that may be gone or may not exist yet. */

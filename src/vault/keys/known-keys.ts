@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { mainWorktreePath } from "../../system/worktree.js";
 import type { Opened } from "../file/document.js";
+import { renamePatiently } from "../file/held-open.js";
 import { listNames } from "../secrets/names.js";
 import { lineageOf } from "./descent.js";
 import type { Holder } from "./slots.js";
@@ -133,7 +134,7 @@ export class KnownKeys {
     try {
       mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
       writeFileSync(temporary, JSON.stringify(key), { mode: 0o600, flush: true });
-      renameSync(temporary, this.#pathOf(key));
+      renamePatiently(temporary, this.#pathOf(key));
     } catch {
       // A read-only home: the vault still works, and each use is a first one.
     }

@@ -3,7 +3,7 @@ import { runLabel } from "../../../project/everyday.js";
 import { toMask } from "../../../project/layers.js";
 import { checkName } from "../../../vault/secrets/names.js";
 import { endLike, runChild } from "../../run/child.js";
-import { inheritedDescriptors } from "../../run/exec.js";
+import { inheritedDescriptors } from "../../run/descriptors.js";
 import { runPlainly } from "../../run/plain.js";
 import { runRedacted } from "../../run/redacted.js";
 import { withScratchFolder, writeValueFiles } from "../../run/scratch.js";

@@ -1,4 +1,5 @@
 import { VaultError } from "../../../base/errors.js";
+import { splitList } from "../../../base/list.js";
 import { type Merged, type Newcomer, SIDES, type Side } from "../../../vault/merge/terms.js";
 import { checkName, listNames } from "../../../vault/secrets/names.js";
 import type { Decided } from "../../git/decisions.js";
@@ -54,7 +55,7 @@ export function decideByFlags(
   if (names.length > 0 && !bare) throw new VaultError("INVALID", "Say which side wins, with --ours or --theirs.");
   const namedFor = (side: Side): string[] => {
     const given = flags[side] ?? [];
-    return (given === true ? names : given).flatMap((list) => list.split(","));
+    return (given === true ? names : given).flatMap(splitList);
   };
   const prefer = { ours: namedFor("ours"), theirs: namedFor("theirs") };
   const open = conflicts.map(({ name }) => name);

@@ -47,7 +47,7 @@ export async function runQuick({ command, operands, program = [], choice }: Ever
     return 0;
   } catch (error) {
     connection?.close();
-    if (hasCode(error, "LOCKED") || hasReason(error, "no-daemon", "disconnected")) return undefined;
+    if (hasCode(error, "LOCKED") || hasReason(error, "no-daemon", "disconnected", "unreadable")) return undefined;
     throw error;
   }
 }

@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { fstatSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { pickVariables } from "../../../system/environment.js";
+import { helperEnvironment } from "../../../system/programs.js";
 import { runFolder, shortName } from "../../../system/socket-address.js";
 import { isTerminal } from "../../../system/streams.js";
 import type { Lock } from "../../../vault/file/write-lock.js";
@@ -50,7 +50,7 @@ export async function withTerminal<T>(ask: () => Promise<T>): Promise<T> {
   const keeper =
     process.platform === "win32"
       ? undefined
-      : spawn("/bin/sh", ["-c", KEEPER], { env: pickVariables(["PATH"]), stdio: ["pipe", "pipe", "ignore"] }).on(
+      : spawn("/bin/sh", ["-c", KEEPER], { env: helperEnvironment(), stdio: ["pipe", "pipe", "ignore"] }).on(
           "error",
           () => {},
         );

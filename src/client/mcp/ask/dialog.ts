@@ -7,8 +7,9 @@ import { wording } from "./question.js";
 
 /** Puts a question through an askpass program, until it has ended. Cancelling, or an empty answer, declines. */
 export async function askInDialog(program: string, inquiry: Inquiry): Promise<void> {
+  const field = inquiry.question.wants.kind === "value" ? "Value:" : "Passphrase:";
   for (let preface = ""; !inquiry.verdict; preface = "Wrong passphrase. ") {
-    const text = printable(preface + wording(inquiry.question));
+    const text = printable(`${preface}${wording(inquiry.question)} ${field}`);
     const dialog = spawnAskpass(program, text, childEnvironment(), OPEN_MS);
     inquiry.signal.addEventListener("abort", dialog.dismiss);
     const answer = await dialog.answer;

@@ -6,9 +6,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import spawn from "cross-spawn";
 import { cannot, errnoOf, VaultError } from "../../../base/errors.js";
 import { makePipe } from "../../../system/fifo.js";
+import { spawnAny } from "../../../system/spawn.js";
 import { Excerpt } from "./excerpt.js";
 import { MARK_VARIABLE, ProcessTree } from "./tree.js";
 
@@ -47,7 +47,7 @@ function makePipes(): ReturnType<typeof makePipe>[] {
 async function start(command: Command, mark: string): Promise<{ child: ChildProcess; streams: (Readable | null)[] }> {
   const [out, err] = makePipes();
   try {
-    const child = spawn(command.file, command.args, {
+    const child = spawnAny(command.file, command.args, {
       cwd: command.folder,
       env: { ...command.env, [MARK_VARIABLE]: mark },
       // Our stdin is the protocol's. A session of its own also keeps the command from the person's terminal.

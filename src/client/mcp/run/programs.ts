@@ -1,8 +1,7 @@
-import { accessSync, constants, realpathSync, statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { delimiter, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { cannot, VaultError } from "../../../base/errors.js";
-
-const WINDOWS = process.platform === "win32";
+import { firstProgram, isPath, searchPath } from "../../../system/programs.js";
 
 /** Variables by which loaders, shells, interpreters and common tools find code to run. No such list is complete. */
 const STEERING = new RegExp(
@@ -24,29 +23,9 @@ export function isSteering(name: string): boolean {
   return STEERING.test(name);
 }
 
-/** A relative entry would mean whatever folder the agent chose. */
-function searchPath(): string[] {
-  return (process.env.PATH ?? "").split(delimiter).filter((folder) => isAbsolute(folder));
-}
-
-function isPath(program: string): boolean {
-  return program.includes("/") || program.includes(sep);
-}
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
-/** Links are not followed: a program such as busybox acts on the name that it was started by. */
+/** A relative entry of the PATH would mean whatever folder the agent chose, so none is searched. */
 function locate(program: string, folder: string): string | undefined {
-  const places = isPath(program) ? [resolve(folder, program)] : searchPath().map((entry) => join(entry, program));
-  const endings = WINDOWS ? [...(process.env.PATHEXT ?? ".COM;.EXE;.BAT;.CMD").split(";"), ""] : [""];
-  return places.flatMap((place) => endings.map((ending) => place + ending)).find(isExecutable);
+  return firstProgram(isPath(program) ? [resolve(folder, program)] : searchPath().map((entry) => join(entry, program)));
 }
 
 /** What `--allow-run` lets an agent start, and where. */
@@ -58,7 +37,13 @@ export class Programs {
   constructor(allowed: true | string[] | undefined, warn: (message: string) => void) {
     if (!Array.isArray(allowed)) return;
     this.#listed = new Map(allowed.map((program) => [program, locate(program, this.#home)]));
-    for (const [program, file] of this.#listed) if (!file) warn(`--allow-run lists ${program}, which was not found.`);
+    for (const [program, file] of this.#listed) {
+      // Splitting at spaces, as other lists are, would have "npm test" allow all of npm.
+      const hint = program.includes(" ")
+        ? " Give programs alone, with commas between; in PowerShell, quote the list."
+        : "";
+      if (!file) warn(`--allow-run lists ${program}, which was not found.${hint}`);
+    }
   }
 
   /** The real path of the working directory that was asked for. With a list, it must be within the server's own. */

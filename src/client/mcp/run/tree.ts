@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { windowsProgram } from "../../../system/programs.js";
 
 /** Set for a command, so that on Linux its descendants can be found after they have left its group and its tree. */
 export const MARK_VARIABLE = "ENV_VAULT_RUN_ID";
@@ -76,10 +76,9 @@ export class ProcessTree {
   /** Ends whatever is left of it: politely, and then by force. Says whether anything was. */
   async end(): Promise<boolean> {
     if (process.platform === "win32") {
-      const taskkill = join(process.env.SystemRoot ?? "C:\\Windows", "System32", "taskkill.exe");
       // Once the command has ended, its pid may be another's.
       if (this.#child.exitCode !== null) return false;
-      spawnSync(taskkill, ["/pid", String(this.#root), "/t", "/f"], { windowsHide: true });
+      spawnSync(windowsProgram("taskkill.exe"), ["/pid", String(this.#root), "/t", "/f"], { windowsHide: true });
       this.#child.kill();
       return true;
     }
