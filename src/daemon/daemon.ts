@@ -44,6 +44,7 @@ export class Daemon implements Services {
       copies: copiesFolder(),
       trust: trustFolder(),
       copyOnRead: true,
+      readsAhead: true,
       wrap: wrapInChild,
       wiped: overwriteYoungHeap,
       watched: () => [...this.connections].some(({ subscription }) => subscription !== undefined),

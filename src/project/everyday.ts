@@ -40,7 +40,7 @@ export function parseEveryday(args: readonly string[]): Everyday | undefined {
   }
   const [choice, ...layers] = choices.length > 0 ? choices : withDefaults({});
   const [command, ...operands] = words;
-  if (!choice || !command || layers.length > 0 || choice.env?.includes(",")) return undefined;
+  if (!choice || !command || layers.length > 0 || /[,\s]/.test(choice.env ?? "")) return undefined;
   const program = at < args.length ? args.slice(at + 1) : undefined;
   return { command, operands, program, choice: local === false ? { ...choice, local } : choice };
 }

@@ -2,6 +2,7 @@
 
 import { VaultError } from "../base/errors.js";
 import type { Secret } from "../base/secret.js";
+import { atOnce, each, type Work } from "../base/slices.js";
 import type { Selection } from "../protocol/methods/selection.js";
 import type { Params } from "../protocol/methods.js";
 import type { Entry, Listing, Opened } from "../vault/file/document.js";
@@ -93,8 +94,13 @@ export function requireIn<L extends Listing>(stack: Stack<L>, name: string): Fou
 }
 
 export function listIn(stack: Stack<Listing>, only?: readonly string[]): SecretInfo[] {
+  return atOnce(listingIn(stack, only));
+}
+
+/** {@link listIn}, as work. */
+export function* listingIn(stack: Stack<Listing>, only?: readonly string[]): Work<SecretInfo[]> {
   const { layers, limits } = stack;
-  return selectIn(stack, only).map(({ layer, entry }) => {
+  const infoOf = ({ layer, entry }: Found<Listing>): SecretInfo => {
     const { name, note, secret } = entry;
     const info = { name, ...versionInfo(entry.versions[0]), note, revision: revisionOf(entry), secret };
     if (limits) return { ...info, reference: undefined };
@@ -103,7 +109,10 @@ export function listIn(stack: Stack<Listing>, only?: readonly string[]): SecretI
       .filter((other) => other !== layer && findEntry(other.document, name))
       .map(({ label }) => label);
     return { ...info, layer: layer.label, hides: hides.length > 0 ? hides : undefined };
-  });
+  };
+  const infos: SecretInfo[] = [];
+  yield* each("listing", selectIn(stack, only), (found) => void infos.push(infoOf(found)));
+  return infos;
 }
 
 function storedAt({ layer, entry }: Found<Opened>): Stored {
@@ -116,8 +125,8 @@ function storedAt({ layer, entry }: Found<Opened>): Stored {
   };
 }
 
-/** Lends `read` a way to each value, and wipes all but those that it gives back. */
-function reading<T>(stack: Stack<Opened>, read: (resolver: Resolver) => { result: T; values: Secret[] }): T {
+/** A way to each value. It holds them until it is wiped. */
+function resolverFor(stack: Stack<Opened>): Resolver {
   const lookup = (name: string): Stored | undefined => {
     if (stack.limits?.mayDraw(name) === false) {
       throw new VaultError(
@@ -128,15 +137,7 @@ function reading<T>(stack: Stack<Opened>, read: (resolver: Resolver) => { result
     const found = findAnywhere(stack, name);
     return found && storedAt(found);
   };
-  const resolver = new Resolver(lookup, stack.label);
-  let kept: Secret[] = [];
-  try {
-    const { result, values } = read(resolver);
-    kept = values;
-    return result;
-  } finally {
-    resolver.wipe(kept);
-  }
+  return new Resolver(lookup, stack.label);
 }
 
 /** The value of `found`, which may be a past version put first. */
@@ -144,30 +145,40 @@ export function getIn(stack: Stack<Opened>, found: Found<Opened>, unresolved = f
   servableVersion(found.entry);
   const stored = storedAt(found);
   if (unresolved || !stored.isReference) return stored.open();
-  return reading(stack, (resolver) => {
-    const { value } = resolver.resolve(found.entry.name, stored);
-    return { result: value, values: [value] };
-  });
+  const resolver = resolverFor(stack);
+  let value: Secret | undefined;
+  try {
+    value = resolver.resolve(found.entry.name, stored).value;
+    return value;
+  } finally {
+    resolver.wipe(value && [value]);
+  }
 }
 
-export function getManyIn(stack: Stack<Opened>, { only, unresolved, parts }: Params<"getMany">): Selection {
+export function* gettingManyIn(stack: Stack<Opened>, { only, unresolved, parts }: Params<"getMany">): Work<Selection> {
   const missing = [...new Set(only)].filter((name) => !isGlob(name) && !findIn(stack, name));
   const result: Selection = { secrets: [], expired: [], missing, suggestion: suggest(stack, missing[0]) };
   if (unresolved) result.layers = stack.layers.map(({ label }) => label);
-  return reading(stack, (resolver) => {
-    for (const found of selectIn(stack, only)) {
+  const resolver = resolverFor(stack);
+  let kept: Secret[] = [];
+  try {
+    yield* each("decrypting", selectIn(stack, only), (found) => {
       const { name, versions } = found.entry;
       const stored = storedAt(found);
       const layer = unresolved && stack.layers.length > 1 ? found.layer.label : undefined;
       if (stored.expired) {
         result.expired.push({ name, expires: stored.expired, layer });
-        continue;
+        return 0;
       }
       const { value, isSetting } = resolver.resolve(name, unresolved ? { ...stored, isReference: false } : stored);
       const reference = unresolved ? versions[0].reference : undefined;
       result.secrets.push({ name, value, secret: isSetting ? false : undefined, reference, layer });
-    }
+      return value.bytes.length;
+    });
     if (parts && !stack.limits) result.parts = [...resolver.drawnOn].map(([name, value]) => ({ name, value }));
-    return { result, values: [...result.secrets, ...(result.parts ?? [])].map(({ value }) => value) };
-  });
+    kept = [...result.secrets, ...(result.parts ?? [])].map(({ value }) => value);
+    return result;
+  } finally {
+    resolver.wipe(kept);
+  }
 }

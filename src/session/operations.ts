@@ -1,8 +1,9 @@
 import { hasCode, hasReason, VaultError } from "../base/errors.js";
+import { andThen, inSlices, type Pace, type Work } from "../base/slices.js";
 import { localLayerOf, ownerOf } from "../project/local-layer.js";
 import { recordedBase } from "../project/stack.js";
 import type { Stack } from "../project/stack-reading.js";
-import { findIn, getIn, getManyIn, listIn, requireIn } from "../project/stack-reading.js";
+import { findIn, getIn, gettingManyIn, listingIn, requireIn } from "../project/stack-reading.js";
 import type { Written } from "../protocol/methods/policy.js";
 import type { MethodsWhere, Operation, Params, Result } from "../protocol/methods.js";
 import { policyOf, readingOf } from "../protocol/methods.js";
@@ -16,7 +17,7 @@ import { addRecipient, slotInfo } from "../vault/keys/slots.js";
 import { merge } from "../vault/merge/merge.js";
 import { isExpired } from "../vault/secrets/entries.js";
 import { versionInfo } from "../vault/secrets/read.js";
-import { verify } from "../vault/secrets/verify.js";
+import { verifying } from "../vault/secrets/verify.js";
 import * as write from "../vault/secrets/write.js";
 import type { Session } from "./session.js";
 import type { Sessions } from "./sessions.js";
@@ -27,6 +28,7 @@ import { loadStack, notItsOwn, ownEntry, pastEntry } from "./subject.js";
 interface WithoutKey {
   own(): Listing;
   stack(): Stack<Listing>;
+  pace: Pace;
 }
 
 /** What an operation that needs the key works with. */
@@ -38,6 +40,10 @@ interface WithKey {
   held(): Opened[];
   /** The vault with its layers. */
   stack(): Stack<Opened>;
+  /** For a long write, which a lock interrupts. */
+  pace: Pace;
+  /** Runs a read of `layers` as they are now, however long it takes. A lock of any of them ends it. */
+  read<T>(layers: Opened[], work: Work<T>): T | Promise<T>;
   /** Applies a change to the latest state of the file, and gives what `answer` makes of its result. */
   update<From, To extends object>(
     change: (vault: Opened) => Change<From> | Promise<Change<From>>,
@@ -60,7 +66,7 @@ function extend({ label, document }: Opened, base: string | null): Change<void> 
 }
 
 const HANDLERS: { [M in Operation]: Handler<M> } = {
-  list: ({ stack }, { only }) => ({ secrets: listIn(stack(), only) }),
+  list: ({ stack, pace }, { only }) => andThen(inSlices(listingIn(stack(), only), pace), (secrets) => ({ secrets })),
   has: ({ stack }, { name }) => {
     const found = findIn(stack(), name);
     return { has: found !== undefined && !isExpired(found.entry.versions[0]) };
@@ -76,8 +82,14 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
     const found = version === undefined ? requireIn(stack, name) : pastEntry(stack, name, version);
     return { value: getIn(stack, found, unresolved) };
   },
-  getMany: ({ stack }, params) => getManyIn(stack(), params),
-  verify: ({ current }) => verify(current()),
+  getMany: (vault, params) => {
+    const stack = vault.stack();
+    return vault.read(stack.layers, gettingManyIn(stack, params));
+  },
+  verify: ({ current, read }) => {
+    const vault = current();
+    return read([vault], verifying(vault));
+  },
   // It takes the keys with no look at the file, which git may have left with conflict markers or an older key.
   merge: ({ session: { store, path, wrap }, held }, params) => store.exclusive(() => merge(params, path, wrap, held())),
   set: ({ update }, secret) =>
@@ -85,16 +97,16 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
       (vault) => write.setMany(vault, [secret]),
       ([version = 0]) => ({ version }),
     ),
-  setMany: ({ update }, { secrets }) =>
+  setMany: ({ update, pace }, { secrets }) =>
     update(
-      (vault) => write.setMany(vault, secrets),
+      (vault) => inSlices(write.settingMany(vault, secrets), pace),
       (versions) => ({ versions }),
     ),
-  import: ({ session, current, update }, { secrets, ...options }) =>
+  import: ({ session, current, update, pace }, { secrets, ...options }) =>
     // A dry run takes no file lock, so it works where nothing can be written.
     options.dryRun
-      ? session.store.exclusive(async () => write.importSecrets(current(), secrets, options).result)
-      : update((vault) => write.importSecrets(vault, secrets, options), same),
+      ? session.store.exclusive(async () => (await inSlices(write.importing(current(), secrets, options), pace)).result)
+      : update((vault) => inSlices(write.importing(vault, secrets, options), pace), same),
   delete: ({ update }, { names }) => update((vault) => write.remove(vault, names), nothing),
   rename: ({ update }, { from, to, overwrite }) =>
     update(
@@ -120,18 +132,36 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
     }),
   rollback: ({ update }, { name, to }) => update((vault) => write.rollback(vault, name, to), same),
   addRecipient: ({ session, update }, added) => update((vault) => addRecipient(vault, added, session.wrap), nothing),
-  rotate: ({ session, update }, rotation) =>
+  rotate: ({ session, update, pace }, rotation) =>
     update(
-      (vault) => rotate(vault, rotation, session.wrap),
+      (vault) => rotate(vault, rotation, session.wrap, pace),
       (names) => ({ names }),
     ),
 };
 
 /** Without `method`, it does not count as a use. */
-function withKey(sessions: Sessions, subject: Subject, method: Operation | undefined, view: View): WithKey {
+function withKey(
+  sessions: Sessions,
+  subject: Subject,
+  method: Operation | undefined,
+  view: View,
+  report: Pace["report"],
+): WithKey {
   const session = method ? sessions.use(subject.path, method) : sessions.require(subject.path).session;
+  const pace = { report, check: () => session.checkWriting() };
   return {
     session,
+    pace,
+    read(layers, work) {
+      const holders = layers.map(({ label }) => (label === session.path ? session : sessions.require(label).session));
+      const check = (): void => {
+        for (const holder of holders) holder.checkReading();
+      };
+      const result = inSlices(work, { report, check });
+      if (result instanceof Promise)
+        for (const [at, layer] of layers.entries()) holders[at]?.store.keepFor(layer, result);
+      return result;
+    },
     current: () => session.store.current(),
     held: () => sessions.held(subject.path),
     stack: () => view(loadStack(subject, ({ path }) => sessions.opened(path, method))),
@@ -142,7 +172,7 @@ function withKey(sessions: Sessions, subject: Subject, method: Operation | undef
           const attempt = await change(vault);
           [before, after] = [vault.document, attempt.document];
           return attempt;
-        });
+        }, pace);
         const upgraded = before && after && versionOf(after) === 2 && versionOf(before) === 1;
         return upgraded ? { ...answer(result), upgraded } : answer(result);
       } catch (error) {
@@ -153,22 +183,23 @@ function withKey(sessions: Sessions, subject: Subject, method: Operation | undef
   };
 }
 
-function withoutKey(sessions: Sessions, subject: Subject, view: View): WithoutKey {
+function withoutKey(sessions: Sessions, subject: Subject, view: View, report?: Pace["report"]): WithoutKey {
   const load = (source: Source): Listing => sessions.listing(source);
-  return { own: () => load(subject), stack: () => view(loadStack(subject, load)) };
+  return { own: () => load(subject), stack: () => view(loadStack(subject, load)), pace: { report } };
 }
 
-/** Runs one operation. Listings and reads of the file finish within the call, so that no lock can come between. */
+/** Runs one operation. A listing or a read takes the state of the files within the call, and a small one ends there. */
 export function perform<M extends Operation>(
   sessions: Sessions,
   subject: Subject,
   method: M,
   params: Params<M>,
   view: View = same,
+  report?: Pace["report"],
 ): Result<M> | Promise<Result<M>> {
   const vault = policyOf(method).needsKey
-    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view)
-    : withoutKey(sessions, subject, view);
+    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view, report)
+    : withoutKey(sessions, subject, view, report);
   // The table's type ties this to `needsKey`, which narrowing cannot follow.
   return HANDLERS[method](vault as never, params);
 }

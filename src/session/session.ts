@@ -1,3 +1,4 @@
+import { VaultError } from "../base/errors.js";
 import type { Secret } from "../base/secret.js";
 import type { Source } from "../vault/file/load.js";
 import { Store, type StoreOptions } from "../vault/file/store.js";
@@ -20,6 +21,7 @@ export class Session {
   readonly clock: RelockClock;
   readonly wrap: WrapKey;
   readonly #locked: SessionOptions["locked"];
+  #interrupted = false;
   #end: { reason: LockReason; wiped: Promise<void> } | undefined;
 
   /** Copies `master`: the caller still has to wipe it. */
@@ -41,6 +43,22 @@ export class Session {
   isOpen(): boolean {
     if (!this.#end) this.clock.check();
     return !this.#end;
+  }
+
+  /** Has long writes give up at their next pause, with nothing written. */
+  interrupt(): void {
+    this.#interrupted = true;
+  }
+
+  /** Throws if a long write has to give up. */
+  checkWriting(): void {
+    if (this.#interrupted)
+      throw new VaultError("LOCKED", `${this.path} was locked meanwhile. Nothing was changed.`, { next: "unlock" });
+  }
+
+  /** Throws if a long read has to give up, as it does at any lock. */
+  checkReading(): void {
+    if (!this.isOpen()) throw lockedError(this.path, this.reason);
   }
 
   /** Like {@link Session.isOpen}, after taking in what others did to the file. Does not postpone the relock. */

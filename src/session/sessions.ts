@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import type { Secret } from "../base/secret.js";
+import type { Pace } from "../base/slices.js";
 import { ownerOf } from "../project/local-layer.js";
 import { knownStackOf } from "../project/stack.js";
 import type { VaultEvent, VaultState, VaultStatus } from "../protocol/events.js";
@@ -8,13 +9,15 @@ import { policyOf } from "../protocol/methods.js";
 import { mainWorktreePath } from "../system/worktree.js";
 import type { Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
-import { basesIn, documentOf, readDocument, readExtends } from "../vault/file/load.js";
+import { basesIn, documentOf } from "../vault/file/load.js";
 import { likelyVaultPath } from "../vault/file/path.js";
+import { loadBases, loadVaultFile, readAhead } from "../vault/file/read-ahead.js";
 import type { LockReason } from "../vault/info.js";
 import { localLayerKey } from "../vault/keys/local-layer.js";
 import { lockedError } from "../vault/keys/locked.js";
 import { changedNames } from "../vault/secrets/entries.js";
 import type { Lifetime } from "./clock.js";
+import { readLayersAhead } from "./layers-ahead.js";
 import type { SessionOptions } from "./session.js";
 import { Session } from "./session.js";
 
@@ -36,6 +39,8 @@ export interface SessionsHost extends Pick<SessionOptions, "copies" | "trust" | 
   /** Whether anyone is listening. Looking at the files, and working out which names changed, is wasted otherwise. */
   watched(): boolean;
   announce(event: VaultEvent): void;
+  /** Whether each request waits for {@link Sessions.readAhead}. */
+  readsAhead?: boolean;
   /** Called when a key has been wiped. A lock waits for it. */
   wiped?(): void;
 }
@@ -72,12 +77,18 @@ export class Sessions<G extends Guard = Guard> {
   /** The vault as its session has it, after a look at the file. A local layer may have been made anew meanwhile. */
   #polled(path: string): Unlocked<G> | undefined {
     const unlocked = this.find(path);
+    // Whoever needs the content has waited for it. A look in passing, as at the state of other vaults, does not.
+    if (this.#host.readsAhead && unlocked && (unlocked.session.store.isCurrent() || readAhead(path))) return unlocked;
     return !unlocked || unlocked.session.poll() ? unlocked : this.find(path);
   }
 
   /** A vault as it reads without the key. */
   listing(source: Source): Listing {
-    return this.#polled(source.path)?.session.store.current() ?? { label: source.path, document: documentOf(source) };
+    const { path, content } = source;
+    const opened = this.#polled(path)?.session.store.current();
+    return (
+      opened ?? { label: path, document: content === undefined ? loadVaultFile(path).document : documentOf(source) }
+    );
   }
 
   /** A vault as it is on disk now. Use it within this tick. With `method`, that counts as a use. */
@@ -89,8 +100,19 @@ export class Sessions<G extends Guard = Guard> {
   layersOf(path: string, local = true): string[] {
     return knownStackOf(path, local, (layer) => {
       const session = this.#polled(layer)?.session;
-      return session ? basesIn(session.store.lastSeen.document) : readExtends(layer);
+      return session ? basesIn(session.store.lastSeen.document) : loadBases(layer);
     });
+  }
+
+  /** Parses, in slices, the large layers that a request would otherwise parse in one go. Most have nothing to wait for. */
+  readAhead(path: string, local: boolean | undefined, evenLocked: boolean, pace?: Pace): Promise<void> | undefined {
+    const wanted = (layer: string): boolean => evenLocked || this.#mayOpenThroughOwner(layer);
+    return readLayersAhead(path, local, (layer) => this.#open.get(layer)?.session, wanted, pace);
+  }
+
+  #mayOpenThroughOwner(path: string): boolean {
+    const owner = ownerOf(path);
+    return owner === undefined ? this.#twinsOf(path).length > 0 : this.#open.has(owner);
   }
 
   /** Like {@link Sessions.find}, for a request that needs the key. */
@@ -221,10 +243,10 @@ export class Sessions<G extends Guard = Guard> {
     const owner = ownerOf(path);
     if (owner === undefined) {
       const twins = this.#twinsOf(path);
-      return twins.length > 0 ? this.#lend(twins, readDocument(path)) : undefined;
+      return twins.length > 0 ? this.#lend(twins, loadVaultFile(path).document) : undefined;
     }
     for (const vault of this.#polled(owner)?.session.store.held ?? []) {
-      const key = localLayerKey(vault, readDocument(path));
+      const key = localLayerKey(vault, loadVaultFile(path).document);
       if (key) return { owner, key };
     }
     return undefined;
@@ -255,6 +277,9 @@ export class Sessions<G extends Guard = Guard> {
         ? [...this.#open.keys()]
         : this.layersOf(path).flatMap((layer) => [layer, ...this.#twinsOf(layer)]);
     const paths = wanted.filter((each) => this.#open.has(each) && this.find(each) && !this.#open.get(each)?.owner);
+    // Somebody is waiting for this lock. A daemon that is stopping finishes the writes in hand.
+    for (const [each, { session, owner }] of this.#open)
+      if (reason === "manual" && paths.includes(owner ?? each)) session.interrupt();
     for (const open of paths) void this.#open.get(open)?.session.lock(reason);
     await Promise.all(this.#wiping);
     return paths;

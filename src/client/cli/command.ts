@@ -3,6 +3,7 @@ import { splitList } from "../../base/list.js";
 import { checkPattern } from "../../vault/secrets/names.js";
 import { Context } from "./context/context.js";
 import type { GlobalOptions } from "./context/global-options.js";
+import { showProgress } from "./terminal/progress.js";
 
 /** Adds one command, or one family of them, to the program. */
 export type Register = (program: Command) => void;
@@ -44,6 +45,7 @@ export function action<Args extends unknown[]>(
 ): (this: Command, ...args: unknown[]) => Promise<void> {
   return async function (this: Command, ...args) {
     const context = contextOf(this);
+    showProgress();
     try {
       context.chosen.warnOfUnusedFlags();
       const code = await run(context, ...(args as Args));

@@ -13,6 +13,7 @@ import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
 import { type PipeTokens, pipeTokensPath } from "../../system/pipe-tokens.js";
 import { checkSocket, foreignSocket } from "../../system/socket-checks.js";
 import { type Dial, dialSocket, type Line } from "./socket.js";
+import { watcher } from "./watcher.js";
 
 /** How to reach the daemon, and what to tell it. */
 export interface Link {
@@ -183,6 +184,7 @@ export class Connection {
 
   #take({ id, method, params, result, error }: Incoming): void {
     if (method === "event" && params) this.onEvent(params);
+    if (method === "working") watcher.report(params as object);
     if (id === null && error) this.#end("disconnected", `dropped the connection (${error.message.replace(/\.$/, "")})`);
     const pending = typeof id === "number" ? this.#pending.get(id) : undefined;
     if (!pending) return;

@@ -10,6 +10,7 @@ import { callFirstRelease } from "./first-release.js";
 import { connectIfRunning, connectOrStart } from "./start-daemon.js";
 import { Subscription } from "./subscription.js";
 import { type Target, targetOf } from "./vault-address.js";
+import { watcher } from "./watcher.js";
 
 const LEAVING_MS = 60_000;
 
@@ -68,7 +69,7 @@ export class DaemonBackend implements Backend {
     for (let attempt = 1; ; attempt++) {
       const connection = this.#connection?.closed === false ? this.#connection : await this.connect(start);
       try {
-        return connection && (await callOn(connection, target, method, params));
+        return connection && (await watcher.around(() => callOn(connection, target, method, params)));
       } catch (error) {
         // Neither reason is given to a write that may have been made.
         if (attempt === 2 || !hasReason(error, "disconnected", "no-daemon"))

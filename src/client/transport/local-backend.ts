@@ -10,6 +10,7 @@ import { copiesFolder, trustFolder } from "../../system/folders.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { wrapKey } from "../../vault/keys/age.js";
 import type { Backend } from "./backend.js";
+import { watcher } from "./watcher.js";
 
 /** A server's account may have no home folder, and so no place for last good copies. */
 function copiesFolderIfAny(): string | undefined {
@@ -44,7 +45,10 @@ export class LocalBackend implements Backend {
 
   async call<M extends VaultMethod>(method: M, unchecked: Params<M>): Promise<Result<M>> {
     const params = parseParams(method, unchecked);
-    if (isOperation(method)) return (await perform(this.#sessions, this.subject, method, params as never)) as Result<M>;
+    if (isOperation(method)) {
+      const run = async () => perform(this.#sessions, this.subject, method, params as never, undefined, watcher.report);
+      return (await watcher.around(run)) as Result<M>;
+    }
     const controls: { [S in Exclude<VaultMethod, Operation>]: (params: Params<S>) => Promise<Result<S>> } = {
       unlock: (terms) => this.unlockLayer(this.file, terms),
       lock: async () => ({ locked: await this.#sessions.lock("manual") }),

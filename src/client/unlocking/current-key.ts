@@ -1,9 +1,18 @@
 import { hasCode } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
+import type { SignedDocument } from "../../vault/file/document.js";
+import { loadVaultFile, readAhead } from "../../vault/file/read-ahead.js";
+import { watcher } from "../transport/watcher.js";
 import { documentOf, type Source } from "../../vault/file/load.js";
 import { ROTATION_ATTEMPTS } from "../transport/backend.js";
 import type { KeySources } from "./key-sources.js";
 import { obtainTrustedKey } from "./trust.js";
+
+async function currentDocument(source: Source): Promise<SignedDocument> {
+  if (source.content !== undefined) return documentOf(source);
+  await watcher.around(async () => readAhead(source.path, watcher));
+  return loadVaultFile(source.path).document;
+}
 
 /** Lends a vault's key to `use`. Typing and stretching a passphrase take long enough for a rotation to come between. */
 export async function withCurrentKey<T>(
@@ -13,7 +22,7 @@ export async function withCurrentKey<T>(
   use: (key: Secret) => Promise<T>,
 ): Promise<T> {
   for (let attempt = 1; ; attempt++) {
-    const document = documentOf(source);
+    const document = await currentDocument(source);
     const key = await obtainTrustedKey(document, source, sources, links);
     try {
       return await use(key);

@@ -1,9 +1,11 @@
 import type { Socket } from "node:net";
 import { ErrorCodes } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
+import { inSlices, type Work } from "../../base/slices.js";
 import { MIB } from "../../base/units.js";
-import { decodeMessage } from "../../protocol/codec/decode.js";
+import { decoding } from "../../protocol/codec/decode.js";
 import { encodeMessage } from "../../protocol/codec/encode.js";
+import { encodingLong, hasLongList } from "../../protocol/codec/encode-long.js";
 import { FrameReader, WireError } from "../../protocol/codec/framing.js";
 import { MAX_BUFFERED_BYTES, MAX_IN_FLIGHT, MAX_SMALL_REQUEST_BYTES, STALL_MS } from "../../protocol/limits.js";
 import { readIntoOwnBuffer } from "../../system/socket-handle.js";
@@ -39,6 +41,11 @@ export class Channel {
   readonly #frames = new FrameReader((length) => this.#admit(length));
   readonly #waiting: Secret[] = [];
   #inFlight = 0;
+  /** A large request is being decoded, and those after it keep their place. */
+  #decoding = false;
+  /** A long message that is being encoded, and those after it. */
+  readonly #outbox: object[] = [];
+  #encoding: Work<Secret> | undefined;
   readonly #unread = new Set<Secret>();
   /** Counted against the budget for the message that is arriving. */
   #reserved = 0;
@@ -57,18 +64,38 @@ export class Channel {
 
   /** Whether nothing is being asked, worked on or sent. */
   get idle(): boolean {
-    return this.#inFlight + this.#waiting.length + this.#unread.size === 0;
+    return this.#inFlight + this.#waiting.length === 0 && !this.hasUnread;
   }
 
   get hasUnread(): boolean {
-    return this.#unread.size > 0;
+    return this.#unread.size + this.#outbox.length > 0;
   }
 
   /** Sends a message, and wipes its secrets. */
   send(message: object): void {
-    const frame = this.#closed ? undefined : encodeMessage(message);
-    wipeAll(message);
-    if (frame) this.sendBytes(frame);
+    if (this.#closed || (this.#outbox.length === 0 && !hasLongList(message))) {
+      const frame = this.#closed ? undefined : encodeMessage(message);
+      wipeAll(message);
+      if (frame) this.sendBytes(frame);
+    } else if (this.#outbox.push(message) === 1) {
+      void this.#emptyOutbox();
+    }
+  }
+
+  async #emptyOutbox(): Promise<void> {
+    try {
+      for (let message = this.#outbox[0]; message; message = this.#outbox[0]) {
+        this.#encoding = encodingLong(message);
+        // Closing ends the work, which then has no result.
+        const frame: Secret | undefined = await inSlices(this.#encoding);
+        wipeAll(this.#outbox.shift());
+        if (this.#closed) return frame?.wipe();
+        this.sendBytes(frame);
+      }
+      this.#pump();
+    } catch {
+      this.drop("A reply could not be made.", ErrorCodes.InternalError);
+    }
   }
 
   /** Sends `frame` as it is, and wipes it. */
@@ -122,6 +149,8 @@ export class Channel {
     // Requests in hand keep their bodies until they are answered: a write must not store zeroes.
     for (const secret of [...this.#waiting.splice(0), ...this.#unread]) this.#discard(secret);
     this.#unread.clear();
+    this.#encoding?.return(undefined as never);
+    wipeAll(this.#outbox.splice(0));
     this.#events.closed();
   }
 
@@ -160,7 +189,7 @@ export class Channel {
 
   /** Starts on the requests that there is room for, and reads on only when none is left waiting. */
   #pump(): void {
-    while (this.#inFlight < MAX_IN_FLIGHT && !this.hasUnread) {
+    while (this.#inFlight < MAX_IN_FLIGHT && !this.hasUnread && !this.#decoding) {
       const body = this.#waiting.shift();
       if (!body) break;
       this.#start(body);
@@ -189,15 +218,31 @@ export class Channel {
   }
 
   #start(body: Secret): void {
-    let message: unknown;
-    try {
-      message = decodeMessage(body);
-    } catch (error) {
+    const refuse = (error: unknown): void => {
       this.#discard(body);
       this.#dropUnreadable(error);
+    };
+    let message: unknown;
+    try {
+      message = inSlices(decoding(body));
+    } catch (error) {
+      refuse(error);
       return;
     }
     this.#inFlight++;
+    if (!(message instanceof Promise)) {
+      this.#deliver(message, body);
+      return;
+    }
+    this.#decoding = true;
+    message.then((decoded) => {
+      this.#decoding = false;
+      this.#deliver(decoded, body);
+      this.#pump();
+    }, refuse);
+  }
+
+  #deliver(message: unknown, body: Secret): void {
     this.#events.message(message, () => {
       this.#discard(body);
       this.#inFlight--;

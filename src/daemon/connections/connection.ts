@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { Secret } from "../../base/secret.js";
+import type { Progress } from "../../base/slices.js";
 import type { AuditEntry } from "../../protocol/events.js";
 import { STALL_MS, WORKING_MS } from "../../protocol/limits.js";
 import type { PipeTokens } from "../../system/pipe-tokens.js";
@@ -90,8 +91,8 @@ export class Connection {
   }
 
   /** Awaits slow work, telling the client meanwhile that the daemon is not stuck. */
-  async working<T>(work: Promise<T>): Promise<T> {
-    const timer = setInterval(() => this.notify("working", {}), WORKING_MS);
+  async working<T>(work: Promise<T>, progress?: () => Progress | undefined): Promise<T> {
+    const timer = setInterval(() => this.notify("working", progress?.() ?? {}), WORKING_MS);
     try {
       return await work;
     } finally {

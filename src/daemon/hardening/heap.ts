@@ -1,4 +1,5 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from "node:v8";
+import { whenBusy } from "../../base/slices.js";
 
 const SMALL_HEAP_FLAGS = [
   "--optimize-for-size",
@@ -8,9 +9,15 @@ const SMALL_HEAP_FLAGS = [
   "--incremental-marking-hard-trigger=40",
 ];
 
+/** While long work fills the heap, those would have V8 collect it over and over, for most of the time. */
+const BUSY_FLAGS = ["--no-optimize-for-size", "--incremental-marking-hard-trigger=0"];
+
 /** V8's defaults suit a server that has memory to spare. The daemon runs all day beside the user's work. */
 export function keepHeapSmall(): void {
   for (const flag of SMALL_HEAP_FLAGS) setFlagsFromString(flag);
+  whenBusy((busy) => {
+    for (const flag of busy ? BUSY_FLAGS : SMALL_HEAP_FLAGS) setFlagsFromString(flag);
+  });
 }
 
 const FILLER_SLOTS = 16;

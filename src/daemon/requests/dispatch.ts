@@ -1,12 +1,13 @@
 import { ErrorCodes, ResponseError } from "vscode-jsonrpc/node";
 import { VaultError } from "../../base/errors.js";
 import { holdsSecret } from "../../base/secret.js";
+import { andThen, type Progress } from "../../base/slices.js";
 import type { Stack } from "../../project/stack-reading.js";
 import { GRANT_REFUSAL, toFailure } from "../../protocol/failure.js";
 import type { Reading } from "../../protocol/methods/policy.js";
 import type { Operation, Params, Result } from "../../protocol/methods.js";
 import { isMethod, isOperation, type Method, policyOf, readingOf } from "../../protocol/methods.js";
-import { parseParams, UnknownParameter } from "../../protocol/parse-params.js";
+import { UnknownParameter } from "../../protocol/parse-params.js";
 import { perform } from "../../session/operations.js";
 import { namesRead } from "../../session/subject.js";
 import type { Listing } from "../../vault/file/document.js";
@@ -15,6 +16,7 @@ import type { Connection } from "../connections/connection.js";
 import type { Grant } from "../grants.js";
 import { confirm, confirmRead } from "./confirmation.js";
 import { CONTROLS } from "./controls.js";
+import { whenPrepared } from "./preparation.js";
 import type { Services } from "./request.js";
 import { type Request, subjectOf } from "./request.js";
 
@@ -60,16 +62,17 @@ function serve<M extends Method>(request: Request, method: M, params: Params<M>,
   if (grant && typeof policy.grant === "object") refuseUncovered(grant, policy.grant.covers(params));
   const run = (view = grant?.view): unknown =>
     isOperation(method)
-      ? perform<Operation>(daemon.sessions, subject, method, params as never, view)
+      ? perform<Operation>(daemon.sessions, subject, method, params as never, view, request.pace.report)
       : CONTROLS[method as Exclude<Method, Operation>](request, params as never);
   const reading = readingOf(method, params);
   if (grant && reading?.unresolved) throw new VaultError("DENIED", "A grant serves resolved values only.");
   if (reading) {
-    return confirmRead(request, subject, reading, (view, stack) => {
-      const result = run(view);
-      noteRead(request, method, stack, reading);
-      return result;
-    });
+    return confirmRead(request, subject, reading, (view, stack) =>
+      andThen(run(view), (result) => {
+        noteRead(request, method, stack, reading);
+        return result;
+      }),
+    );
   }
   const asks = policy.needsKey && daemon.sessions.require(subject.path).confirmer !== undefined;
   const action =
@@ -100,18 +103,27 @@ export async function dispatch(
   if (!isMethod(method))
     return new ResponseError(ErrorCodes.MethodNotFound, `There is no method ${JSON.stringify(method.slice(0, 40))}.`);
   const { vault, local, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as Partial<Request>;
-  const request: Request = { daemon, connection, audit: log, vault, local, trail: {} };
+  let progress: Progress | undefined;
+  const report = (latest: Progress): void => {
+    progress = latest;
+  };
+  const request: Request = { daemon, connection, audit: log, vault, local, trail: {}, pace: { report } };
   const record = (outcome: string): void =>
     log.record({ action: method, outcome, ...request.trail, ...connection.who });
   try {
     admit(request, method);
-    const checked = parseParams(method, fields);
+    let checked: Params<Method>;
     const { audit } = policyOf(method);
     const note = (result?: unknown): void => {
       if (typeof audit === "function") Object.assign(request.trail, audit(checked, result as Result<Method>));
     };
-    const pending = serve(request, method, checked, note);
-    const result = pending instanceof Promise ? await connection.working(pending) : pending;
+    const pending = whenPrepared(request, method, fields, (params) => {
+      // The daemon may have begun to stop, or the grant have ended, while it waited.
+      admit(request, method);
+      checked = params;
+      return serve(request, method, checked, note);
+    });
+    const result = pending instanceof Promise ? await connection.working(pending, () => progress) : pending;
     note(result);
     if (method === "merge" && request.trail.vault && holdsSecret(result)) connection.readFrom.add(request.trail.vault);
     if (audit === "grants" ? connection.endpoint.grant : audit !== "refusals") record("ok");

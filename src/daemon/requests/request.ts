@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { VaultError } from "../../base/errors.js";
+import type { Pace } from "../../base/slices.js";
 import { localLayerOf } from "../../project/local-layer.js";
 import type { AuditEntry, Protections } from "../../protocol/events.js";
 import type { Sessions } from "../../session/sessions.js";
@@ -36,6 +37,8 @@ export interface Request {
   vault: unknown;
   /** The `local` parameter, as it was sent. */
   local: unknown;
+  /** Takes note of how far it has come. */
+  pace: Pace;
   /** What the audit log will say of it. Filled in as it becomes known, so that refusals have it too. */
   trail: Pick<AuditEntry, "vault" | "names" | "detail">;
 }

@@ -1,4 +1,5 @@
 import { Secret } from "../../base/secret.js";
+import { atOnce, type Work } from "../../base/slices.js";
 import { MAX_DEPTH, MAX_ITEMS } from "../limits.js";
 import { decodeInPlace } from "./base64.js";
 import { WireError } from "./framing.js";
@@ -6,6 +7,8 @@ import { WireError } from "./framing.js";
 const [QUOTE, BACKSLASH, COLON, COMMA, SLASH, LETTER_U] = [0x22, 0x5c, 0x3a, 0x2c, 0x2f, 0x75];
 const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = [0x7b, 0x7d, 0x5b, 0x5d];
 const MARK = "$secret";
+/** Items between two chances to pause. */
+const STRIDE = 2048;
 
 const notJson = (): WireError => new WireError("The message is not valid JSON.");
 const badSecret = (): WireError => new WireError('A secret must be exactly {"$secret": "<base64>"}.');
@@ -70,7 +73,7 @@ function liftSecret(bytes: Uint8Array, open: number, close: number): Secret {
 }
 
 /** The secrets of a message, and the bounds of what lies around them. Checks depth and size on the way. */
-function scan(bytes: Uint8Array): { secrets: Secret[]; cuts: number[] } {
+function* scan(bytes: Uint8Array): Work<{ secrets: Secret[]; cuts: number[] }> {
   const secrets: Secret[] = [];
   const cuts = [0];
   let depth = 0;
@@ -95,6 +98,7 @@ function scan(bytes: Uint8Array): { secrets: Secret[]; cuts: number[] } {
       if (byte === OPEN_OBJECT) firstKeyAt = skipSpace(bytes, at + 1);
       if (byte !== COMMA && ++depth > MAX_DEPTH) throw new WireError(`The message nests deeper than ${MAX_DEPTH}.`);
       if (++items > MAX_ITEMS) throw new WireError(`The message has more than ${MAX_ITEMS} items.`);
+      if (items % STRIDE === 0) yield;
     } else if ((byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) && --depth < 0) {
       throw notJson();
     }
@@ -116,11 +120,17 @@ function revive(value: unknown, secrets: Secret[]): unknown {
  * Those are views of `body`, so wiping it wipes them all, whatever became of the message.
  */
 export function decodeMessage(body: Secret): unknown {
-  const { secrets, cuts } = scan(body.bytes);
+  return atOnce(decoding(body));
+}
+
+/** {@link decodeMessage}, as work. */
+export function* decoding(body: Secret): Work<unknown> {
+  const { secrets, cuts } = yield* scan(body.bytes);
   const bytes = Buffer.from(body.bytes.buffer, body.bytes.byteOffset, body.bytes.length);
   let text = bytes.toString("utf8", 0, cuts[1]);
   for (let index = 0; index < secrets.length; index++) {
     text += index + bytes.toString("utf8", cuts[2 * index + 2], cuts[2 * index + 3]);
+    if ((index + 1) % STRIDE === 0) yield;
   }
   let message: unknown;
   try {
@@ -128,5 +138,6 @@ export function decodeMessage(body: Secret): unknown {
   } catch {
     throw notJson();
   }
+  if (secrets.length > STRIDE) yield;
   return secrets.length === 0 ? message : revive(message, secrets);
 }

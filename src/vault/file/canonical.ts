@@ -1,4 +1,5 @@
 // The one way that a vault is written, which is also what its checksum covers.
+import { eachBatch, type Work } from "../../base/slices.js";
 import type { Document, Entry } from "./document.js";
 
 /** The latest format. A file is written as version 1 for as long as that can hold it. */
@@ -59,43 +60,53 @@ function entryLine(entry: Entry): Line {
 }
 
 /** The entries that have been neither read nor written yet. */
-export function unseenEntries({ entries }: Document): Entry[] {
+export function unseenEntries(entries: readonly Entry[]): Entry[] {
   return entries.filter((entry) => !entryLines.has(entry));
 }
 
-function linesOf({ options = {}, formerKeys, slots, entries }: Document) {
+/** Whether two entries are written alike. */
+export function sameLine(a: Entry, b: Entry): boolean {
+  return entryLine(a).text === entryLine(b).text;
+}
+
+function headLines({ options = {}, formerKeys, slots }: Document) {
   return {
     options: [lineOf(options, FIRST_FIELDS.options)].filter((line) => line.needsFormat2),
     formerKeys: formerKeys.map((key) => lineOf(key, FIRST_FIELDS.formerKey, key.sealed === undefined)),
     slots: slots.map((slot) =>
       lineOf(slot, FIRST_FIELDS[slot.type], slot.type === "age" && !/^age1[0-9a-z]+$/.test(slot.recipient)),
     ),
-    entries: entries.map(entryLine),
   };
-}
-
-function versionFor(lines: Record<string, Line[]>): 1 | 2 {
-  return Object.values(lines).some((list) => list.some((line) => line.needsFormat2)) ? 2 : 1;
 }
 
 /** The earliest format that can hold `document`. */
 export function versionOf(document: Document): 1 | 2 {
-  return versionFor(linesOf(document));
+  const needs = (line: Line): boolean => line.needsFormat2;
+  const head = Object.values(headLines(document)).flat();
+  return head.some(needs) || document.entries.some((entry) => needs(entryLine(entry))) ? 2 : 1;
 }
+
+const BETWEEN_LINES = ",\n    ";
 
 function list(name: string, lines: Line[]): string {
   if (lines.length === 0) return `  "${name}": [],\n`;
-  return `  "${name}": [\n    ${lines.map((line) => line.text).join(",\n    ")}\n  ],\n`;
+  return `  "${name}": [\n    ${lines.map((line) => line.text).join(BETWEEN_LINES)}\n  ],\n`;
 }
 
 /** The file up to its checksum. */
-export function canonicalParts(document: Document): Buffer[] {
-  const lines = linesOf(document);
+export function* canonicalParts(document: Document, stage: string): Work<Buffer[]> {
+  const entries: Buffer[] = [];
+  yield* eachBatch(stage, document.entries, (batch, at) => {
+    const text = batch.map((entry) => entryLine(entry).text).join(BETWEEN_LINES);
+    entries.push(Buffer.from((at === 0 ? "\n    " : BETWEEN_LINES) + text));
+  });
+  const lines = headLines(document);
   const head = [
-    `{\n  "format": "env-vault",\n  "version": ${versionFor(lines)},\n  "id": "${document.id}",\n  "keyId": "${document.keyId}",\n`,
+    `{\n  "format": "env-vault",\n  "version": ${versionOf(document)},\n  "id": "${document.id}",\n  "keyId": "${document.keyId}",\n`,
     ...lines.options.map(({ text }) => `  "options": ${text},\n`),
     list("formerKeys", lines.formerKeys),
     list("slots", lines.slots),
+    '  "entries": [',
   ];
-  return [Buffer.from(head.join("")), Buffer.from(list("entries", lines.entries))];
+  return [Buffer.from(head.join("")), ...entries, Buffer.from(entries.length > 0 ? "\n  ],\n" : "],\n")];
 }

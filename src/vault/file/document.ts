@@ -68,7 +68,7 @@ const versionSchema = extensible({
 
 export const noteSchema = v.optional(v.pipe(v.string(), v.maxLength(MAX_NOTE_LENGTH)));
 
-const entrySchema = extensible({
+export const entrySchema = extensible({
   name: v.pipe(v.string(), v.check(isName)),
   note: noteSchema,
   versions: v.pipe(

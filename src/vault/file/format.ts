@@ -2,23 +2,36 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import * as v from "valibot";
 import { VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
+import { atOnce, eachBatch, type Work } from "../../base/slices.js";
 import { Keys } from "../keys/keys.js";
 import { checkFileSize, MAX_FILE_BYTES, MAX_JSON_PARTS, MAX_SECRETS } from "../limits.js";
 import { canonicalParts, FORMAT_VERSION, unseenEntries, versionOf } from "./canonical.js";
-import { type Document, type Entry, fileSchema, type SignedDocument } from "./document.js";
+import { type Document, type Entry, entrySchema, fileSchema, type SignedDocument } from "./document.js";
 import { guessForeign, hasOurMarks, parseJson } from "./foreign.js";
 
 const contentSchema = v.object(
   v.pick(fileSchema, ["id", "keyId", "options", "formerKeys", "slots", "entries"]).entries,
 );
 
-function digest(parts: Buffer[]): string {
-  return parts.reduce((hash, part) => hash.update(part), createHash("sha256")).digest("hex");
+const entriesSchema = v.array(entrySchema);
+
+function* digest(parts: Buffer[]): Work<string> {
+  const hash = createHash("sha256");
+  for (const [at, part] of parts.entries()) {
+    hash.update(part);
+    if (at % 16 === 15) yield;
+  }
+  return hash.digest("hex");
+}
+
+/** {@link checksumOf}, as work. */
+export function* summing(document: Document): Work<string> {
+  return yield* digest(yield* canonicalParts(document, "verifying"));
 }
 
 /** The SHA-256 of a vault's content, whatever the layout of the file that it came from. */
 export function checksumOf(document: Document): string {
-  return digest(canonicalParts(document));
+  return atOnce(summing(document));
 }
 
 function inOrder(entries: readonly Entry[]): boolean {
@@ -26,25 +39,33 @@ function inOrder(entries: readonly Entry[]): boolean {
 }
 
 /** Refuses a document that {@link parse} would not take. */
-function checkReadable(document: Document): void {
-  if (!v.is(contentSchema, { ...document, entries: unseenEntries(document) }) || !inOrder(document.entries)) {
-    throw new VaultError("FAILED", "That change would make the vault unreadable. Nothing was changed.");
-  }
+function* checkReadable(document: Document): Work<void> {
+  let readable = v.is(contentSchema, { ...document, entries: [] }) && inOrder(document.entries);
+  yield* eachBatch("checking", document.entries, (batch) => {
+    readable &&= v.is(entriesSchema, unseenEntries(batch));
+  });
+  if (!readable) throw new VaultError("FAILED", "That change would make the vault unreadable. Nothing was changed.");
+}
+
+function endOfFile(checksum: string, mac: string): Buffer {
+  return Buffer.from(`  "checksum": "${checksum}",\n  "mac": "${mac}"\n}\n`);
 }
 
 /** The bytes of the file that holds `document`. Refuses one that could not be read back. */
 export function serialize(document: Document, keys: Keys): Buffer {
+  return atOnce(serializing(document, keys));
+}
+
+/** {@link serialize}, as work. */
+export function* serializing(document: Document, keys: Keys): Work<Buffer> {
   const secrets = document.entries.length;
   if (secrets > MAX_SECRETS) {
     throw new VaultError("INVALID", `The vault would hold ${secrets} secrets. The limit is ${MAX_SECRETS}.`);
   }
-  checkReadable(document);
-  const parts = canonicalParts(document);
-  const checksum = digest(parts);
-  const bytes = Buffer.concat([
-    ...parts,
-    Buffer.from(`  "checksum": "${checksum}",\n  "mac": "${keys.mac(checksum)}"\n}\n`),
-  ]);
+  yield* checkReadable(document);
+  const parts = yield* canonicalParts(document, "writing");
+  const checksum = yield* digest(parts);
+  const bytes = Buffer.concat([...parts, endOfFile(checksum, keys.mac(checksum))]);
   if (bytes.length > MAX_FILE_BYTES) {
     throw new VaultError("INVALID", `The vault file would be ${bytes.length} bytes. The limit is 256 MiB.`);
   }
@@ -79,7 +100,10 @@ function explainUnreadable(text: string, label: string, isJson: boolean): VaultE
 
 /** Within the size limit, a file of `[{},{},...` would still take more memory to parse than the daemon has. */
 function hasTooManyParts(text: string): boolean {
-  if (text.length <= MAX_JSON_PARTS) return false;
+  return text.length > MAX_JSON_PARTS && countParts(text) > MAX_JSON_PARTS;
+}
+
+function countParts(text: string): number {
   let [parts, inString] = [0, false];
   for (let at = 0; at < text.length && parts <= MAX_JSON_PARTS; at++) {
     const char = text[at];
@@ -87,7 +111,7 @@ function hasTooManyParts(text: string): boolean {
     else if (char === "\\") at++;
     else if (!inString && (char === "," || char === "{" || char === "[")) parts++;
   }
-  return parts > MAX_JSON_PARTS;
+  return parts;
 }
 
 /** A field that a later release marked as needed. Within a JSON string, the quotes around it would be escaped. */
@@ -122,6 +146,40 @@ export function parse(content: Uint8Array | string, label: string): SignedDocume
   if (checksumOf(document) !== document.checksum || versionOf(document) !== document.version)
     throw damaged(label, "its checksum does not match");
   return document;
+}
+
+const [ENTRIES_START, ENTRIES_END] = ['\n  "entries": [\n', '\n  ],\n  "checksum"'];
+const PIECE_BYTES = 64 * 1024;
+
+/** Reads a file some lines at a time. Gives undefined unless it is, to the byte, what {@link serialize} writes. */
+function* parsingByLines(bytes: Buffer): Work<SignedDocument | undefined> {
+  const [start, end] = [bytes.indexOf(ENTRIES_START) + ENTRIES_START.length, bytes.lastIndexOf(ENTRIES_END)];
+  if (start < ENTRIES_START.length || end < start) return undefined;
+  let parts = 0;
+  const read = <T>(schema: v.GenericSchema<unknown, T>, text: string): T | undefined => {
+    parts += countParts(text);
+    const parsed = parts > MAX_JSON_PARTS ? undefined : v.safeParse(schema, parseJson(text), { abortEarly: true });
+    return parsed?.success ? parsed.output : undefined;
+  };
+  const document = read(fileSchema, bytes.toString("utf8", 0, start) + bytes.toString("utf8", end));
+  if (!document) return undefined;
+  for (let at = start; at < end; ) {
+    const cut = bytes.indexOf("\n", Math.min(at + PIECE_BYTES, end));
+    const entries = read(entriesSchema, `[${bytes.toString("utf8", at, cut === end ? end : cut - 1)}]`);
+    if (!entries || document.entries.length + entries.length > MAX_SECRETS) return undefined;
+    for (const entry of entries) document.entries.push(entry);
+    at = cut;
+    yield { stage: "reading", done: at, total: end };
+  }
+  const written = yield* canonicalParts(document, "verifying");
+  if (!inOrder(document.entries) || (yield* digest(written)) !== document.checksum) return undefined;
+  return Buffer.concat([...written, endOfFile(document.checksum, document.mac)]).equals(bytes) ? document : undefined;
+}
+
+/** {@link parse}, as work. A file that is damaged, or has another layout than ours, takes one long step. */
+export function* parsing(bytes: Buffer, label: string): Work<SignedDocument> {
+  checkFileSize(label, bytes.length);
+  return (bytes.length > PIECE_BYTES ? yield* parsingByLines(bytes) : undefined) ?? parse(bytes, label);
 }
 
 /** Checks that whoever wrote `document` had these keys. */

@@ -1,15 +1,16 @@
 import { VaultError } from "../../base/errors.js";
 import { Secret } from "../../base/secret.js";
+import { inSlices, type Pace, type Work } from "../../base/slices.js";
 import { formerKey, listsKey } from "../keys/descent.js";
 import type { Keys } from "../keys/keys.js";
 import { KnownKeys } from "../keys/known-keys.js";
 import { type Replacement, replaceFile } from "./commit.js";
 import { LastGoodCopy } from "./copies.js";
 import type { Change, Document, Opened, SignedDocument } from "./document.js";
-import { authenticate, openDocument, parse, serialize } from "./format.js";
-import type { Source } from "./load.js";
-import { readVaultFile, type Stamp } from "./load.js";
+import { authenticate, openDocument, parse, serializing } from "./format.js";
+import type { Source, Stamp } from "./load.js";
 import { likelyVaultPath } from "./path.js";
+import { loadVaultFile, readAhead } from "./read-ahead.js";
 import { sweepLock } from "./write-lock.js";
 
 /** How a store fits into its process. */
@@ -42,14 +43,15 @@ export class Store {
   readonly #known: KnownKeys | undefined;
   /** The other keys that the file has been under, as on other branches, by their ids. */
   readonly #earlier = new Map<string, Opened>();
+  readonly #reads = new Set<Promise<void>>();
   #vault: Opened;
   #stamp: Stamp | undefined;
   #writes: Promise<unknown> = Promise.resolve();
 
   /** Copies `master`: the caller still has to wipe it. */
   constructor({ path, content }: Source, master: Secret, options: StoreOptions) {
-    const file = content === undefined ? readVaultFile(path) : undefined;
-    const document = parse(content ?? file?.bytes ?? "", path);
+    const file = content === undefined ? loadVaultFile(path) : undefined;
+    const document = file?.document ?? parse(content ?? "", path);
     this.#path = path;
     this.#options = options;
     this.#vault = { label: path, document, keys: openDocument(document, master, path) };
@@ -87,11 +89,15 @@ export class Store {
     return undefined;
   }
 
+  /** Whether the file is as it was last seen. */
+  isCurrent(thorough = false): boolean {
+    return !this.#stamp || this.#stamp.matches(this.#path, thorough);
+  }
+
   /** The vault as it is on disk now. Use it within this tick: a lock or a rotation ends its keys. */
   current(thorough = false): Opened {
-    if (!this.#stamp || this.#stamp.matches(this.#path, thorough)) return this.#vault;
-    const { bytes, stamp } = readVaultFile(this.#path);
-    const document = parse(bytes, this.#path);
+    if (this.isCurrent(thorough)) return this.#vault;
+    const { bytes, stamp, document } = loadVaultFile(this.#path);
     if (document.id !== this.#vault.document.id) throw this.#options.outdated("replaced");
     const { keys } = this.held.find((vault) => vault.keys.id === document.keyId) ?? this.#learn(document);
     authenticate(document, keys, this.#path);
@@ -111,20 +117,23 @@ export class Store {
   }
 
   /** Applies `change` to the latest state of the file, and resolves once that is on disk. It may be run again. */
-  update<Result>(change: (vault: Opened) => Change<Result> | Promise<Change<Result>>): Promise<Result> {
+  update<Result>(change: (vault: Opened) => Change<Result> | Promise<Change<Result>>, pace?: Pace): Promise<Result> {
     return this.exclusive(async () => {
       if (!this.#stamp) throw new VaultError("INVALID", "A vault that was opened from its content is read-only.");
       const attempts: Change<Result>[] = [];
       try {
         // The file may have been moved since the unlock, and a link left in its place.
         await replaceFile(likelyVaultPath(this.#path), async () => {
+          if (!this.isCurrent(true)) await readAhead(this.#path, { report: pace?.report });
           const vault = this.current(true);
           const stamp = this.#stamp;
           const attempt = await change(vault);
           attempts.push(attempt);
           // A rotation is how a retired key is left behind.
           if (attempt.document && !attempt.keys) this.#checkWritable(vault);
-          return attempt.document && this.#replacement(attempt.document, attempt.keys ?? vault.keys, stamp);
+          return (
+            attempt.document && inSlices(this.#replacement(attempt.document, attempt.keys ?? vault.keys, stamp), pace)
+          );
         });
         return (attempts.at(-1) as Change<Result>).result;
       } finally {
@@ -133,10 +142,18 @@ export class Store {
     });
   }
 
-  /** Lets the writes that were accepted finish, then wipes the keys. */
+  /** Keeps the keys of `vault` valid until `reading` has ended, even through a rotation. A lock waits for it. */
+  keepFor({ keys }: Opened, reading: Promise<unknown>): void {
+    const release = keys.retain();
+    const ended: Promise<void> = reading.then(release, release).then(() => void this.#reads.delete(ended));
+    this.#reads.add(ended);
+  }
+
+  /** Lets the writes that were accepted and the reads in hand end, then wipes the keys. */
   close(): Promise<void> {
     return this.exclusive(async () => {
       for (const { keys } of this.held) keys.destroy();
+      await Promise.all(this.#reads);
     });
   }
 
@@ -159,8 +176,8 @@ export class Store {
     throw new VaultError("DENIED", message, { reason: "retired-key", next: "catch-up" });
   }
 
-  #replacement(document: Document, keys: Keys, basis: Stamp | undefined): Replacement {
-    const bytes = serialize(document, keys);
+  *#replacement(document: Document, keys: Keys, basis: Stamp | undefined): Work<Replacement> {
+    const bytes = yield* serializing(document, keys);
     return {
       bytes,
       stillValid: () => {

@@ -46,6 +46,8 @@ export class Keys {
   readonly id: string;
   readonly #vaultId: string;
   #block: Uint8Array | undefined;
+  #readers = 0;
+  #doomed = false;
 
   /** Copies `master`: the caller still has to wipe it. */
   constructor(vaultId: string, master: Secret) {
@@ -79,7 +81,18 @@ export class Keys {
     return Buffer.from(hmac(sha256, this.#part(MAC), Buffer.from(checksum, "hex"))).toString("hex");
   }
 
+  /** Puts {@link Keys.destroy} off until the function that this gives has been called. */
+  retain(): () => void {
+    this.#readers++;
+    return () => {
+      this.#readers--;
+      if (this.#doomed) this.destroy();
+    };
+  }
+
   destroy(): void {
+    this.#doomed = true;
+    if (this.#readers > 0) return;
     if (this.#block) spareBlocks.push(this.#block.fill(0));
     this.#block = undefined;
   }

@@ -1,8 +1,8 @@
-import { setImmediate as breathe } from "node:timers/promises";
 import { VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
+import { each, inSlices, type Pace } from "../../base/slices.js";
 import type { Change, Document, Entry, Opened } from "../file/document.js";
-import { reencrypt } from "../secrets/entries.js";
+import { reencrypt, sealedSize } from "../secrets/entries.js";
 import type { WrapKey } from "./age.js";
 import { inheritKeys } from "./descent.js";
 import { Keys } from "./keys.js";
@@ -20,19 +20,24 @@ export interface Rotation {
   forget?: boolean;
 }
 
-const ENTRIES_PER_TURN = 200;
-
 /** All that `vault` holds, under new keys, for the given holders. */
-async function rekey(vault: Opened, keys: Keys, holders: Holder[], wrap: WrapKey, forget?: boolean): Promise<Document> {
+async function rekey(
+  vault: Opened,
+  keys: Keys,
+  holders: Holder[],
+  wrap: WrapKey,
+  forget?: boolean,
+  pace?: Pace,
+): Promise<Document> {
   const { document } = vault;
   const formerKeys = inheritKeys([vault], keys, forget);
   const slots = await slotsFor(holders, keys, wrap);
   const entries: Entry[] = [];
-  for (const entry of document.entries) {
-    const kept: Entry = forget ? { ...entry, versions: [entry.versions[0]] } : entry;
-    // A large vault takes seconds, and the daemon has readers to serve.
-    if (entries.push(reencrypt(vault, kept, keys)) % ENTRIES_PER_TURN === 0) await breathe();
-  }
+  const sealing = each("encrypting", document.entries, (entry) => {
+    entries.push(reencrypt(vault, forget ? { ...entry, versions: [entry.versions[0]] } : entry, keys));
+    return sealedSize(entry);
+  });
+  await inSlices(sealing, pace);
   return { id: document.id, keyId: keys.id, options: document.options, formerKeys, slots, entries };
 }
 
@@ -53,11 +58,11 @@ function remainingHolders(vault: Opened, { remove = [], passphrase }: Rotation):
 }
 
 /** Replaces the master key. Gives the names that holders of the old key could read. */
-export async function rotate(vault: Opened, rotation: Rotation, wrap: WrapKey): Promise<Change<string[]>> {
+export async function rotate(vault: Opened, rotation: Rotation, wrap: WrapKey, pace?: Pace): Promise<Change<string[]>> {
   const holders = remainingHolders(vault, rotation);
   const keys = new Keys(vault.document.id, rotation.key);
   try {
-    const document = await rekey(vault, keys, holders, wrap, rotation.forget);
+    const document = await rekey(vault, keys, holders, wrap, rotation.forget, pace);
     return { result: document.entries.map((entry) => entry.name), document, keys };
   } catch (error) {
     keys.destroy();

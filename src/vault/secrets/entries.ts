@@ -1,4 +1,5 @@
 import type { Secret } from "../../base/secret.js";
+import { sameLine } from "../file/canonical.js";
 import type { Document, Entry, Opened, Version } from "../file/document.js";
 import { damaged } from "../file/format.js";
 import type { Keys } from "../keys/keys.js";
@@ -67,6 +68,11 @@ export function reencrypt(vault: Opened, entry: Entry, keys: Keys, name = entry.
   return { ...entry, name, versions: [move(current), ...past.map(move)] };
 }
 
+/** The characters of all its sealed versions, as a measure of the work that they take. */
+export function sealedSize({ versions }: Entry): number {
+  return versions.reduce((sum, { value }) => sum + value.length, 0);
+}
+
 export function isExpired(version: Version): version is Version & { expires: string } {
   return version.expires !== undefined && Date.parse(version.expires) <= Date.now();
 }
@@ -96,13 +102,18 @@ export function sameAttributes(a: Entry, b: Entry): boolean {
 /** The names that were added, removed or changed between two states of a vault. A rotation changes none. */
 export function changedNames(before: Document, after: Document): string[] {
   const markOf = before.keyId === after.keyId ? revisionOf : momentOf;
-  const same = (a: Entry, b: Entry | undefined): boolean =>
+  const same = (a: Entry, b: Entry): boolean =>
     a === b ||
-    (b !== undefined &&
-      markOf(a) === markOf(b) &&
-      sameAttributes(a, b) &&
-      a.versions[0].expires === b.versions[0].expires);
-  const changed = after.entries.filter((entry) => !same(entry, findEntry(before, entry.name)));
-  const removed = before.entries.filter((entry) => !findEntry(after, entry.name));
-  return [...changed, ...removed].map((entry) => entry.name).sort();
+    sameLine(a, b) ||
+    (markOf(a) === markOf(b) && sameAttributes(a, b) && a.versions[0].expires === b.versions[0].expires);
+  // Both lists are sorted, so one walk pairs them up.
+  const names: string[] = [];
+  let at = 0;
+  for (const entry of after.entries) {
+    let old = before.entries[at];
+    for (; old && old.name < entry.name; old = before.entries[++at]) names.push(old.name);
+    if (old?.name === entry.name) at++;
+    if (old?.name !== entry.name || !same(entry, old)) names.push(entry.name);
+  }
+  return names.concat(before.entries.slice(at).map((entry) => entry.name));
 }

@@ -1,6 +1,7 @@
 import { equalBytes } from "@noble/ciphers/utils.js";
 import { VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
+import { atOnce, each, type Work } from "../../base/slices.js";
 import type { Change, Entry, Opened } from "../file/document.js";
 import type { ImportReport } from "../info.js";
 import { checkValueSize } from "../limits.js";
@@ -48,20 +49,35 @@ function applyWrite(vault: Opened, { name, value, expires, note, expand, secret,
   };
 }
 
-function refuseRepeats(names: readonly { name: string }[]): void {
+function refuseRepeats(writes: readonly Write[]): Work<void> {
   const seen = new Set<string>();
-  for (const { name } of names) {
+  return each("checking", writes, ({ name }) => {
     if (seen.has(name)) throw new VaultError("INVALID", `${name} is given twice.`, { names: [name] });
     seen.add(name);
-  }
+  });
+}
+
+function* applyWrites(vault: Opened, writes: readonly Write[]): Work<Change<number[]>> {
+  const changes = new Map<string, Entry>();
+  const result: number[] = [];
+  yield* each("encrypting", writes, (write) => {
+    const entry = applyWrite(vault, write);
+    changes.set(write.name, entry);
+    result.push(entry.versions[0].version);
+    return write.value?.bytes.length;
+  });
+  return { result, document: changes.size > 0 ? withEntries(vault.document, changes) : undefined };
 }
 
 /** Applies all of the writes or none. Gives the version that each secret is now at. */
 export function setMany(vault: Opened, writes: readonly Write[]): Change<number[]> {
-  refuseRepeats(writes);
-  const changes = new Map(writes.map((write) => [write.name, applyWrite(vault, write)]));
-  const result = [...changes.values()].map((entry) => entry.versions[0].version);
-  return { result, document: changes.size > 0 ? withEntries(vault.document, changes) : undefined };
+  return atOnce(settingMany(vault, writes));
+}
+
+/** {@link setMany}, as work. */
+export function* settingMany(vault: Opened, writes: readonly Write[]): Work<Change<number[]>> {
+  yield* refuseRepeats(writes);
+  return yield* applyWrites(vault, writes);
 }
 
 /** Whether a write that keeps the value would change anything else. */
@@ -77,15 +93,16 @@ function annotates(entry: Entry, { expires, note, secret }: Write): boolean {
  * Stores what is new. A name that holds another value stops the whole import, unless `overwrite` is set. With that, an
  * equal value takes the expiry, note and mark that it came with, and gets no new version.
  */
-export function importSecrets(
+export function* importing(
   vault: Opened,
   secrets: readonly (Write & { value: Secret })[],
   { overwrite, dryRun }: { overwrite?: boolean; dryRun?: boolean },
-): Change<ImportReport> {
-  refuseRepeats(secrets);
+): Work<Change<ImportReport>> {
+  yield* refuseRepeats(secrets);
   const result: ImportReport = { added: [], unchanged: [], conflicts: [], written: false };
   const annotated: string[] = [];
-  const writes = secrets.flatMap((write): Write | [] => {
+  const writes: Write[] = [];
+  yield* each("comparing", secrets, (write) => {
     const { name, value, expand = false } = write;
     const entry = findEntry(vault.document, name);
     const current = entry?.versions[0];
@@ -96,14 +113,16 @@ export function importSecrets(
       expand === (current.reference !== undefined) &&
       decrypt(vault, name, current).consume((old) => equalBytes(old, value.bytes));
     (same ? result.unchanged : current ? result.conflicts : result.added).push(name);
-    if (!same) return write;
-    if (!annotates(entry, write)) return [];
-    annotated.push(name);
-    return overwrite ? { ...write, value: undefined, expand: undefined } : [];
+    if (!same) writes.push(write);
+    else if (annotates(entry, write)) {
+      annotated.push(name);
+      if (overwrite) writes.push({ ...write, value: undefined, expand: undefined });
+    }
+    return current?.value.length;
   });
   if (annotated.length > 0) result.annotated = annotated;
   result.written = !dryRun && writes.length > 0 && (overwrite === true || result.conflicts.length === 0);
-  return { result, document: result.written ? setMany(vault, writes).document : undefined };
+  return { result, document: result.written ? (yield* applyWrites(vault, writes)).document : undefined };
 }
 
 /** Removes all of the names, with their history, or none. */
