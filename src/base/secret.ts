@@ -55,7 +55,8 @@ export class Secret {
 /** Wipes every {@link Secret} found in a tree of arrays and objects. */
 export function wipeAll(value: unknown): void {
   if (value instanceof Secret) value.wipe();
-  else if (typeof value === "object" && value !== null) for (const item of Object.values(value)) wipeAll(item);
+  else if (Array.isArray(value)) value.forEach(wipeAll);
+  else if (typeof value === "object") for (const key in value) wipeAll(value[key as never]);
 }
 
 /** Whether there is a {@link Secret} in a tree of arrays and objects. */

@@ -45,7 +45,8 @@ export function findIn<L extends Listing>(stack: Stack<L>, name: string): Found<
 
 /** The entries that `only` selects, in order. */
 export function selectIn<L extends Listing>({ layers, limits }: Stack<L>, only?: readonly string[]): Found<L>[] {
-  const all = layers.flatMap((layer) => selectEntries(layer, only).map((entry) => ({ layer, entry })));
+  const all: Found<L>[] = [];
+  for (const layer of layers) for (const entry of selectEntries(layer, only)) all.push({ layer, entry });
   const served = limits ? all.filter(({ entry }) => limits.serves(entry.name)) : all;
   if (layers.length === 1) return served;
   const winners = new Map(served.map((found) => [found.entry.name, found]));

@@ -1,10 +1,10 @@
 import { hasCode } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import type { SignedDocument } from "../../vault/file/document.js";
-import { loadVaultFile, readAhead } from "../../vault/file/read-ahead.js";
-import { watcher } from "../transport/watcher.js";
 import { documentOf, type Source } from "../../vault/file/load.js";
+import { loadVaultFile, readAhead } from "../../vault/file/read-ahead.js";
 import { ROTATION_ATTEMPTS } from "../transport/backend.js";
+import { watcher } from "../transport/watcher.js";
 import type { KeySources } from "./key-sources.js";
 import { obtainTrustedKey } from "./trust.js";
 

@@ -20,10 +20,11 @@ export function encodeMessage(message: object): Secret {
   const length = secrets.reduce((sum, secret) => sum + encodedLength(secret.bytes.length), Buffer.byteLength(text));
   const header = headerFor(length);
   const frame = Buffer.from(new ArrayBuffer(header.length + length));
-  let at = frame.write(header + pieces[0]);
-  secrets.forEach((secret, index) => {
-    at = encodeInto(secret.bytes, frame, at + frame.write(OPEN, at));
-    at += frame.write(CLOSE + pieces[index + 1], at);
+  let at = 0;
+  pieces.forEach((piece, index) => {
+    const secret = secrets[index];
+    at += frame.write((index === 0 ? header : CLOSE) + piece + (secret ? OPEN : ""), at);
+    if (secret) at = encodeInto(secret.bytes, frame, at);
   });
   return new Secret(frame);
 }

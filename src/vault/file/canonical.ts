@@ -23,22 +23,21 @@ interface Line {
 
 function laterFields(item: object, first: readonly string[]): string[] {
   const fields = item as Record<string, unknown>;
-  return Object.keys(item)
-    .filter((key) => !first.includes(key) && fields[key] !== undefined)
-    .sort();
+  const later: string[] = [];
+  for (const key in fields) if (fields[key] !== undefined && !first.includes(key)) later.push(key);
+  return later.length > 1 ? later.sort() : later;
 }
 
-function ordered(item: object, first: readonly string[]): object {
+function ordered(item: object, first: readonly string[], later: readonly string[]): Record<string, unknown> {
   const result: Record<string, unknown> = {};
-  for (const key of first.concat(laterFields(item, first))) result[key] = (item as Record<string, unknown>)[key];
+  for (const key of first) result[key] = (item as Record<string, unknown>)[key];
+  for (const key of later) result[key] = (item as Record<string, unknown>)[key];
   return result;
 }
 
 function lineOf(item: object, first: readonly string[], needsFormat2 = false): Line {
-  return {
-    text: JSON.stringify(ordered(item, first)),
-    needsFormat2: needsFormat2 || laterFields(item, first).length > 0,
-  };
+  const later = laterFields(item, first);
+  return { text: JSON.stringify(ordered(item, first, later)), needsFormat2: needsFormat2 || later.length > 0 };
 }
 
 // A write changes few entries, so the lines of the rest are kept.
@@ -47,13 +46,15 @@ const entryLines = new WeakMap<Entry, Line>();
 function entryLine(entry: Entry): Line {
   let line = entryLines.get(entry);
   if (line === undefined) {
-    const { version } = FIRST_FIELDS;
-    const versions = entry.versions.map((each) => ordered(each, version));
-    line = lineOf(
-      { ...entry, versions },
-      FIRST_FIELDS.entry,
-      entry.versions.some((each) => laterFields(each, version).length > 0),
-    );
+    const later = laterFields(entry, FIRST_FIELDS.entry);
+    const fields = ordered(entry, FIRST_FIELDS.entry, later);
+    let needsFormat2 = later.length > 0;
+    fields.versions = entry.versions.map((version) => {
+      const added = laterFields(version, FIRST_FIELDS.version);
+      needsFormat2 ||= added.length > 0;
+      return ordered(version, FIRST_FIELDS.version, added);
+    });
+    line = { text: JSON.stringify(fields), needsFormat2 };
     entryLines.set(entry, line);
   }
   return line;

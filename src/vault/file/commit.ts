@@ -57,7 +57,7 @@ function renamed(claim: string, path: string, mayRetry: boolean): boolean {
   }
 }
 
-async function commit(path: string, { claim, handle }: Lock, replacement: Replacement): Promise<boolean> {
+async function commit(path: string, { claim, handle, settle }: Lock, replacement: Replacement): Promise<boolean> {
   await handle.writeFile(replacement.bytes);
   // A write under sudo must not take the file away from its owner.
   const old = process.getuid?.() === 0 ? statSync(path, { throwIfNoEntry: false }) : undefined;
@@ -65,6 +65,7 @@ async function commit(path: string, { claim, handle }: Lock, replacement: Replac
   await handle.sync();
   const folder = await openFolder(path);
   try {
+    await settle();
     for (let retries = RETRIES; ; retries--) {
       if (replacement.stillValid?.() === false) return false;
       if (renamed(claim, path, retries > 0)) break;

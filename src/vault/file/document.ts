@@ -27,13 +27,20 @@ function hex(bytes: number): v.GenericSchema<string> {
 
 const basePath = v.pipe(v.string(), v.regex(/^[^\0]{1,1024}$/));
 
-/** A moment, in the one form that `toISOString` writes. */
-export const timeSchema = v.pipe(
-  v.string(),
-  v.regex(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/),
+/** Secrets that were stored together share their time, so the last good one is remembered. */
+let lastTime: string | undefined;
+
+function isTime(text: string): boolean {
+  if (text === lastTime) return true;
+  if (!/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/.test(text)) return false;
   // Date.parse takes the 31st of any month, and the hour 24, for a moment in a later day.
-  v.check((text) => new Date(text).getUTCDate() === Number(text.slice(8, 10))),
-);
+  if (new Date(text).getUTCDate() !== Number(text.slice(8, 10))) return false;
+  lastTime = text;
+  return true;
+}
+
+/** A moment, in the one form that `toISOString` writes. */
+export const timeSchema = v.pipe(v.string(), v.check(isTime));
 
 const scalar = v.union([v.string(), v.boolean(), v.pipe(v.number(), v.safeInteger())]);
 const laterValue = v.union([scalar, v.array(scalar)]);
@@ -43,7 +50,7 @@ function extensible<Fields extends v.ObjectEntries>(
   fields: Fields,
 ): v.GenericSchema<unknown, v.InferOutput<v.ObjectSchema<Fields, undefined>>> {
   const hasGoodNames = (object: object): boolean =>
-    Object.keys(object).every((key) => /^[a-z][A-Za-z0-9]{0,31}$/.test(key));
+    Object.keys(object).every((key) => Object.hasOwn(fields, key) || /^[a-z][A-Za-z0-9]{0,31}$/.test(key));
   const schema: v.GenericSchema<unknown, object> = v.objectWithRest(fields, laterValue);
   return v.pipe(schema, v.check(hasGoodNames)) as never;
 }

@@ -21,6 +21,8 @@ const CLAIM = /^[0-9a-f]{8}-\d+-[0-9a-f]{16}$/;
 export interface Lock {
   claim: string;
   handle: FileHandle;
+  /** Stops touching the claim. After the rename, a touch would pass for somebody else's change to the file. */
+  settle(): Promise<void>;
   release(): Promise<void>;
 }
 
@@ -93,7 +95,14 @@ function makeFolder(folder: string): void {
 async function claimIn(folder: string, name: string): Promise<Lock> {
   const claim = join(folder, name);
   const handle = await open(claim, "wx", 0o600);
-  const touch = setInterval(() => handle.utimes(new Date(), new Date()).catch(() => {}), TOUCH_MS).unref();
+  let touched: Promise<void> | undefined;
+  const touch = setInterval(() => {
+    touched = handle.utimes(new Date(), new Date()).catch(() => {});
+  }, TOUCH_MS).unref();
+  const settle = async (): Promise<void> => {
+    clearInterval(touch);
+    await touched;
+  };
   const release = async (): Promise<void> => {
     clearInterval(touch);
     await handle.close().catch(() => {});
@@ -101,7 +110,7 @@ async function claimIn(folder: string, name: string): Promise<Lock> {
     await rm(claim, { force: true }).catch(() => {});
     removeIfEmpty(folder);
   };
-  return { claim, handle, release };
+  return { claim, handle, settle, release };
 }
 
 /** The lock on `path`, if it is free. It counts as held for as long as the process `pid` lives and this one runs. */

@@ -24,7 +24,11 @@ export function findEntry({ entries }: Document, name: string): Entry | undefine
 /** `document` with entries put in, and taken out where the map holds undefined. */
 export function withEntries(document: Document, changes: ReadonlyMap<string, Entry | undefined>): Document {
   const entries = document.entries.filter((entry) => !changes.has(entry.name));
-  for (const entry of changes.values()) if (entry) entries.push(entry);
+  // Plain text sorts several times as fast, and leaves the sort below only two runs to merge.
+  for (const name of [...changes.keys()].sort()) {
+    const entry = changes.get(name);
+    if (entry) entries.push(entry);
+  }
   return { ...document, entries: entries.sort((a, b) => (a.name < b.name ? -1 : 1)) };
 }
 
@@ -38,6 +42,15 @@ export function decrypt({ keys, label }: Opened, name: string, version: Version)
   const secret = keys.unseal(valuePlace(name, version), version.value);
   if (!secret) throw damaged(label, `version ${version.version} of ${name} does not authenticate`);
   return secret;
+}
+
+let clock = { time: 0, text: "" };
+
+/** Writing a time out is slow, and many values are sealed within one millisecond. */
+function now(): string {
+  const time = Date.now();
+  if (time !== clock.time || !clock.text) clock = { time, text: new Date(time).toISOString() };
+  return clock.text;
 }
 
 /** `entry` with a new current version, forgetting the oldest if there are too many. */
@@ -54,7 +67,7 @@ export function withVersion(
   return {
     ...entry,
     name,
-    versions: [{ version, updated: new Date().toISOString(), expires, value: sealed, reference }, ...past],
+    versions: [{ version, updated: now(), expires, value: sealed, reference }, ...past],
   };
 }
 

@@ -19,8 +19,9 @@ export function requireEntry(vault: Listing, name: string): Entry {
 }
 
 /** The entries that `only` selects, in order. */
-export function selectEntries({ document }: Listing, only?: readonly string[]): Entry[] {
-  if (only && !only.some(isGlob)) return [...new Set(only)].sort().flatMap((name) => findEntry(document, name) ?? []);
+export function selectEntries({ document }: Listing, only?: readonly string[]): readonly Entry[] {
+  if (!only) return document.entries;
+  if (!only.some(isGlob)) return [...new Set(only)].sort().flatMap((name) => findEntry(document, name) ?? []);
   const selected = selector(only);
   return document.entries.filter((entry) => selected(entry.name));
 }

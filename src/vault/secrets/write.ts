@@ -40,6 +40,7 @@ function applyWrite(vault: Opened, { name, value, expires, note, expand, secret,
   if (expand && !value) throw new VaultError("INVALID", `To make ${name} a reference, give its value too.`);
   const reference = expand && value ? markOf(name, value.bytes) : undefined;
   const entry = value ? withVersion(vault.keys, name, old, value.bytes, { reference }) : requireEntry(vault, name);
+  if (value && note === undefined && secret === undefined && expires === undefined) return entry;
   const [current, ...past] = entry.versions;
   return {
     ...entry,
