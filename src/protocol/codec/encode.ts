@@ -4,6 +4,7 @@ import { headerFor } from "./framing.js";
 
 // Within a JSON string each quote is escaped, so no name or note can produce this text.
 const PLACEHOLDER = '{"$secret":""}';
+const MARKER = { $secret: "" };
 const CLOSE = '"}';
 const OPEN = PLACEHOLDER.slice(0, -CLOSE.length);
 
@@ -14,7 +15,7 @@ export function encodeMessage(message: object): Secret {
     if (key === "$secret" && value !== "") throw new TypeError("$secret is reserved.");
     if (!(value instanceof Secret)) return value;
     secrets.push(value);
-    return { $secret: "" };
+    return MARKER;
   });
   const pieces = secrets.length === 0 ? [text] : text.split(PLACEHOLDER);
   const length = secrets.reduce((sum, secret) => sum + encodedLength(secret.bytes.length), Buffer.byteLength(text));

@@ -65,11 +65,6 @@ export function unseenEntries(entries: readonly Entry[]): Entry[] {
   return entries.filter((entry) => !entryLines.has(entry));
 }
 
-/** Whether two entries are written alike. */
-export function sameLine(a: Entry, b: Entry): boolean {
-  return entryLine(a).text === entryLine(b).text;
-}
-
 function headLines({ options = {}, formerKeys, slots }: Document) {
   return {
     options: [lineOf(options, FIRST_FIELDS.options)].filter((line) => line.needsFormat2),

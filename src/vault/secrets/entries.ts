@@ -1,5 +1,4 @@
 import type { Secret } from "../../base/secret.js";
-import { sameLine } from "../file/canonical.js";
 import type { Document, Entry, Opened, Version } from "../file/document.js";
 import { damaged } from "../file/format.js";
 import type { Keys } from "../keys/keys.js";
@@ -106,19 +105,23 @@ export function attributesOf({ name: _name, versions: _versions, ...attributes }
 }
 
 export function sameAttributes(a: Entry, b: Entry): boolean {
-  const [first, second] = [attributesOf(a), attributesOf(b)];
-  return Object.keys({ ...first, ...second }).every(
-    (key) => JSON.stringify(first[key]) === JSON.stringify(second[key]),
-  );
+  const [first, second]: [Record<string, unknown>, Record<string, unknown>] = [a, b];
+  const same = (key: string): boolean =>
+    key === "name" || key === "versions" || JSON.stringify(first[key]) === JSON.stringify(second[key]);
+  return Object.keys(first).every(same) && Object.keys(second).every(same);
 }
 
 /** The names that were added, removed or changed between two states of a vault. A rotation changes none. */
 export function changedNames(before: Document, after: Document): string[] {
   const markOf = before.keyId === after.keyId ? revisionOf : momentOf;
+  const sameValue = (a: Entry, b: Entry): boolean => {
+    const [x, y] = [a.versions[0], b.versions[0]];
+    // Most entries of a large vault are settled by the first test, which makes no text.
+    const alike = x.version === y.version && x.updated === y.updated && x.renamed === y.renamed;
+    return (alike && (markOf === momentOf || x.value === y.value)) || markOf(a) === markOf(b);
+  };
   const same = (a: Entry, b: Entry): boolean =>
-    a === b ||
-    sameLine(a, b) ||
-    (markOf(a) === markOf(b) && sameAttributes(a, b) && a.versions[0].expires === b.versions[0].expires);
+    a === b || (sameValue(a, b) && sameAttributes(a, b) && a.versions[0].expires === b.versions[0].expires);
   // Both lists are sorted, so one walk pairs them up.
   const names: string[] = [];
   let at = 0;

@@ -94,7 +94,8 @@ async function importFiles(context: Context, paths: string[], flags: ImportFlags
   warnings.forEach(warn);
   const secrets = [...values].map(([name, value]) => ({
     name,
-    value: Secret.from(value),
+    // It has been a string already, and memory of its own for each of many values is slow.
+    value: new Secret(Buffer.from(value)),
     expand: references?.has(name) || undefined,
   }));
 
