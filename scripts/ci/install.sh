@@ -1,4 +1,4 @@
-# Steps of .ci/run: the package installs outside the checkout and runs, on a machine that has no compiler.
+# Steps of .ci/run: the package installs outside the checkout and runs, with a compiler and without.
 
 # Prints the path of the packed checkout.
 tarball() {
@@ -83,6 +83,42 @@ step_as_library() {
     mv "$clone-away" "$clone"
   done
 }
+
+# expect_front on|off EXECUTABLE
+expect_front() {
+  local state=on
+  [[ $(head -c 2 "$2") != '#!' ]] || state=off
+  [[ $state == "$1" ]] || fail "The native front of $2 is $state."
+  node "$checkout/scripts/ci/everyday.mjs" "$2"
+}
+
+# Every way to install, on a machine that has a compiler, with the npm that blocks the most.
+step_with_front() (
+  local clone prefix=$work/with-front app=$work/app-with-front packed
+  packed=$(tarball)
+  installer=${INSTALLERS[0]} without_compiler true
+  PATH=$work/path-${INSTALLERS[0]/:/-}:$PATH
+  export npm_config_prefix=$prefix
+  clone=$(fresh_clone)
+  env -C "$clone" sh -ec "$(first_sh_block README.md)"
+  expect_front on "$prefix/bin/env-vault"
+  echo "-- another Node than the one that installed it"
+  PATH=${PATH#*:} expect_front on "$prefix/bin/env-vault"
+  echo "-- an upgrade whose scripts are blocked, then doctor --fix"
+  cd "$work"
+  npm install -g "$packed"
+  expect_front off "$prefix/bin/env-vault"
+  node "$checkout/scripts/ci/everyday.mjs" "$prefix/bin/env-vault" --fix
+  expect_front on "$prefix/bin/env-vault"
+  npm uninstall -g env-vault
+  [[ -z $(find "$prefix" ! -type d) ]] || fail "Uninstalling left files in $prefix."
+  echo "-- in a project, and through npx"
+  mkdir "$app" && cd "$app" && echo '{}' >package.json
+  PATH=${PATH#*:} npm install "$packed"
+  expect_front on node_modules/.bin/env-vault
+  [[ $(npx env-vault --version) == "$(node node_modules/env-vault/dist/env-vault.cjs --version)" ]] ||
+    fail "npx does not run it."
+)
 
 # Not with -g, where npm ignores --omit.
 step_without_optional() {

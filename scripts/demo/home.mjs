@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
@@ -19,7 +19,10 @@ export function throwawayHome(executable) {
   /** Runs a command to its end. It is detached, so that it has no terminal to prompt at and Ctrl-C cannot cut it off. */
   async function run(args, { env, input } = {}) {
     const options = { cwd: folder, env: { ...base, ...env }, detached: true, windowsHide: true };
-    const child = spawn(process.execPath, [resolve(executable), ...args], options);
+    // A script gets this Node, which also serves Windows. The native front is a program of its own.
+    const node = readFileSync(executable, "latin1").startsWith("#!") ? [process.execPath] : [];
+    const [program, ...words] = [...node, resolve(executable), ...args];
+    const child = spawn(program, words, options);
     child.stdin.on("error", () => {}).end(input);
     const [stdout, stderr, [code]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
     return { code, stdout, stderr };

@@ -1,11 +1,12 @@
 // Compiles the native front, and puts it in the place of the executable's script.
 
 import { spawnSync } from "node:child_process";
-import { accessSync, chmodSync, constants, existsSync, readFileSync, renameSync, rmSync } from "node:fs";
-import { delimiter, isAbsolute, join } from "node:path";
+import { accessSync, chmodSync, constants, readFileSync, renameSync, rmSync } from "node:fs";
+import { isAbsolute, join } from "node:path";
 import { cannot, VaultError } from "../../base/errors.js";
 import { VERSION } from "../../protocol/version.js";
 import { childEnvironment } from "../../system/environment.js";
+import { firstProgram, searchPath } from "../../system/programs.js";
 
 /** The folder of the built programs. */
 const DIST = import.meta.dirname;
@@ -18,12 +19,11 @@ export function isFrontOn(): boolean {
 }
 
 function findCompiler(): string | undefined {
-  const folders = (process.env.PATH ?? "").split(delimiter).filter(isAbsolute);
   const names = [process.env.CC ?? [], "cc", "gcc", "clang"].flat().filter(Boolean);
-  const paths = names.flatMap((name) => (isAbsolute(name) ? name : folders.map((folder) => join(folder, name))));
+  const paths = names.flatMap((name) => (isAbsolute(name) ? name : searchPath().map((folder) => join(folder, name))));
   // Without the developer tools, macOS has stubs of these names, which open a dialog.
   const hasStubs = process.platform === "darwin" && spawnSync("/usr/bin/xcode-select", ["-p"]).status !== 0;
-  return paths.find((path) => existsSync(path) && !(hasStubs && path.startsWith("/usr/bin/")));
+  return firstProgram(paths.filter((path) => !(hasStubs && path.startsWith("/usr/bin/"))));
 }
 
 /** Why this installation cannot have the front, if it cannot. */

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import type { Socket } from "node:net";
 import { cannot, causeOf, errnoOf, VaultError } from "../../base/errors.js";
 import { holdsSecret, Secret } from "../../base/secret.js";
 import { decodeMessage } from "../../protocol/codec/decode.js";
@@ -12,7 +13,6 @@ import type { Method, Params, Result } from "../../protocol/methods.js";
 import { PROTOCOL_VERSION, VERSION } from "../../protocol/version.js";
 import { type PipeTokens, pipeTokensPath } from "../../system/pipe-tokens.js";
 import { checkSocket, foreignSocket } from "../../system/socket-checks.js";
-import { type Dial, dialSocket, type Line } from "./socket.js";
 import { watcher } from "./watcher.js";
 
 /** How to reach the daemon, and what to tell it. */
@@ -22,7 +22,6 @@ export interface Link {
   client: string;
   /** The longest silence to put up with. Null is no limit. */
   timeoutMs?: number | null;
-  dial?: Dial;
   /** Handed in, so that `get` can do without the table of methods. */
   policyOf(method: Method): Pick<Policy<never, never>, "slow" | "repeatable" | "grant">;
 }
@@ -69,7 +68,7 @@ export class Connection {
   onEvent: (event: VaultEvent) => void = () => {};
   onClose: () => void = () => {};
   readonly #link: Link;
-  readonly #line: Line;
+  readonly #socket: Socket;
   readonly #waiting: (() => void)[] = [];
   readonly #pending = new Map<number, Pending>();
   readonly #frames = new FrameReader((length) => {
@@ -111,16 +110,20 @@ export class Connection {
 
   private constructor(link: Link) {
     this.#link = link;
+    // The socket reads into a buffer of ours, so that what came can be wiped.
     const buffer = Secret.allocate(64 * 1024).bytes;
-    this.#line = (link.dial ?? dialSocket)(link.address, buffer, {
-      connected: () => {
-        this.#connected = true;
-      },
-      received: (length) => new Secret(buffer.subarray(0, length)).consume((chunk) => this.#receive(chunk)),
-      lost: (error) => {
-        if (this.#connected || errnoOf(error) === "EAGAIN") this.#end("disconnected", "closed the connection");
-        else this.#failAll(() => unreachable(link.address, error));
-      },
+    const callback = (length: number): boolean => {
+      new Secret(buffer.subarray(0, length)).consume((chunk) => this.#receive(chunk));
+      return true;
+    };
+    const lost = (error?: unknown): void => {
+      if (this.#connected || errnoOf(error) === "EAGAIN") this.#end("disconnected", "closed the connection");
+      else this.#failAll(() => unreachable(link.address, error));
+    };
+    this.#socket = process.getBuiltinModule("node:net").connect({ path: link.address, onread: { buffer, callback } });
+    this.#socket.on("error", lost).on("close", () => lost());
+    this.#socket.on("connect", () => {
+      this.#connected = true;
     });
   }
 
@@ -138,8 +141,8 @@ export class Connection {
       }
       const pending: Pending = { method, sent: true, resolve: resolve as (result: unknown) => void, reject };
       this.#pending.set(id, pending);
-      this.#line.hold(true);
-      this.#line.write(frame.bytes, (error) => {
+      this.#socket.ref();
+      this.#socket.write(frame.bytes, (error) => {
         frame.wipe();
         if (errnoOf(error) === "EPIPE") pending.sent = false;
       });
@@ -151,7 +154,7 @@ export class Connection {
   /** Resolves when the daemon closes the connection, and keeps the process alive until then. */
   untilClosed(): Promise<void> {
     if (this.closed) return Promise.resolve();
-    this.#line.hold(true);
+    this.#socket.ref();
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
@@ -189,7 +192,7 @@ export class Connection {
     const pending = typeof id === "number" ? this.#pending.get(id) : undefined;
     if (!pending) return;
     this.#pending.delete(id as number);
-    this.#line.hold(this.#pending.size + this.#waiting.length > 0);
+    if (this.#pending.size + this.#waiting.length === 0) this.#socket.unref();
     if (error) pending.reject(fromFailure(error));
     else pending.resolve(result);
   }
@@ -227,7 +230,7 @@ export class Connection {
     if (this.closed) return;
     this.closed = true;
     clearTimeout(this.#timer);
-    this.#line.destroy();
+    this.#socket.destroy();
     this.#frames.wipe();
     for (const pending of this.#pending.values()) pending.reject(errorFor(pending));
     this.#pending.clear();

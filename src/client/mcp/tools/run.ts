@@ -61,10 +61,12 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
     lacks: settings.allowRun ? undefined : "--allow-run",
     async use({ command: [program = "", ...args], secrets, cwd, timeout_seconds: seconds = DEFAULT_SECONDS }, call) {
       const { trail, request } = call;
-      // Anything else may be a whole command line, with a value in it.
-      Object.assign(trail, { names: secrets, program: /^[\w./\\:+-]+$/.test(program) ? basename(program) : undefined });
+      trail.names = secrets;
       const folder = programs.folder(cwd);
+      // A word that is no program may hold a value, and is named only if it is a plain one.
+      if (/^[\w.+-]+$/.test(program)) trail.program = program;
       const file = programs.find(program, folder);
+      trail.program = basename(program);
       const selected = await access.read(secrets);
       const { values, settings: unmasked, parts } = selected;
       const tooShort = [...parts].find(([, value]) => isUnmaskable(value));
