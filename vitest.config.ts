@@ -11,7 +11,7 @@ function unitTests() {
 }
 
 /** The tests of the commands that the native front answers. */
-const BOTH_WAYS = ["cli/completion", "cli/run", "cli/secrets", "cli/vaults", "grants", "references"].map(
+const BOTH_WAYS = ["cli/completion", "cli/run", "cli/secrets", "cli/vaults", "grants", "hook", "references"].map(
   (name) => `test/e2e/${name}.test.ts`,
 );
 

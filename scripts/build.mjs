@@ -14,6 +14,7 @@ const results = await Promise.all([
   bundle("main", "src/client/cli/start/main.ts", { minifySyntax: true }),
   bundle("cli", "src/client/cli/program.ts"),
   bundle("run", "src/client/cli/start/quick-run.ts"),
+  bundle("hook", "src/client/cli/start/quick-hook.ts"),
   bundle("index", "src/client/index.ts"),
   bundle("daemon", "src/daemon/main.ts"),
   bundle("wrap-key", "src/daemon/hardening/wrap-main.ts"),

@@ -11,6 +11,7 @@ const SEPARATE = {
   "age-encryption": "age",
   "src/client/cli/program.js": "cli",
   "src/client/cli/start/quick-run.js": "run",
+  "src/client/cli/start/quick-hook.js": "hook",
   "src/client/web/main.js": "ui",
   "src/client/mcp/main.js": "mcp",
 };

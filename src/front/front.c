@@ -210,6 +210,7 @@ static bool is_program(const char *name) {
 /* `program` is set to the command after `--`, if there is one. */
 static bool add_command(int argc, char **argv, char ***program) {
   if (argc == 2 && strcmp(argv[1], "__complete") == 0) return add_line_to_complete();
+  if (argc == 4 && strcmp(argv[1], "__hook") == 0) return add_text('h', argv[2]) && add_text('w', argv[3]);
   int end = 1;
   while (end < argc && strcmp(argv[end], "--") != 0) end++;
   const char *command = add_words(argv + 1, end - 1, WITH_NAME, WITHOUT_OPERAND);

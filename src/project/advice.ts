@@ -5,6 +5,7 @@ import { causeOf, VaultError } from "../base/errors.js";
 import type { Spell, Wording } from "../base/next-step.js";
 import { plainly, wordStep } from "../base/next-step.js";
 import { shellWord } from "../system/path-text.js";
+import { variable } from "../system/surroundings.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 import { environmentOf, nearestVault, personalVaultPath } from "./locate.js";
 
@@ -20,7 +21,7 @@ function finds(path: string, locate: () => string | undefined): boolean {
 /** The flag that chooses the vault at `path` from here, if it takes one. */
 function flagFor(path: string): string | undefined {
   // A variable may have been set for this command alone, or for the next one too. A flag is right either way.
-  const hasVariable = Boolean(process.env.ENV_VAULT_FILE || process.env.ENV_VAULT_ENV);
+  const hasVariable = Boolean(variable("ENV_VAULT_FILE") || variable("ENV_VAULT_ENV"));
   if (!hasVariable && finds(path, () => nearestVault() ?? personalVaultPath())) return undefined;
   if (finds(path, personalVaultPath)) return "-g";
   const env = environmentOf(basename(path));

@@ -27,8 +27,8 @@ export interface Selected {
   top: string;
 }
 
-/** `parts` also gives what references drew on, and `unresolved` their templates in place of their values. */
-export type Manner = Pick<Params<"getMany">, "parts" | "unresolved">;
+/** How to read. {@link Params} of `getMany` has the meaning of each. */
+export type Manner = Omit<Params<"getMany">, "only">;
 
 type Reply = Pick<Selection, "secrets" | "expired" | "missing" | "suggestion" | "parts">;
 type Item = Selection["secrets"][number] | Selection["expired"][number];
@@ -36,21 +36,28 @@ type Item = Selection["secrets"][number] | Selection["expired"][number];
 /** One read of each vault, as stored. A base that several of them extend counts once, below the first. */
 async function readStored(
   vaults: readonly Caller[],
-  only?: readonly string[],
-): Promise<{ items: Map<string, Item>; replies: Selection[] }> {
+  only: readonly string[] | undefined,
+  { all, passive }: Manner,
+): Promise<{ items: Map<string, Item>; unnamed: Set<string>; replies: Selection[] }> {
   const items = new Map<string, Item>();
+  const unnamed = new Set<string>();
   const replies: Selection[] = [];
   for (const vault of vaults) {
-    const reply = await vault.call("getMany", { only: only && [...only], unresolved: true });
+    const reply = await vault.call("getMany", { only: only && [...only], all, passive, unresolved: true });
     const below = new Set(replies.flatMap(({ layers = [] }) => layers));
     for (const item of [...reply.secrets, ...reply.expired]) {
       const isRepeat = isRepeated(item.layer, vault.file, below);
       wipeAll(isRepeat ? item : items.get(item.name));
       if (!isRepeat) items.set(item.name, item);
     }
+    for (const { name } of reply.unnamed?.filter(({ layer }) => !isRepeated(layer, vault.file, below)) ?? []) {
+      wipeAll(items.get(name));
+      items.delete(name);
+      unnamed.add(name);
+    }
     replies.push(reply);
   }
-  return { items, replies };
+  return { items, unnamed, replies };
 }
 
 function isRepeated(layer: string | undefined, chosen: string, below: ReadonlySet<string>): boolean {
@@ -68,16 +75,17 @@ async function readSeveral(
   vaults: readonly Caller[],
   label: string,
   only: readonly string[] | undefined,
-  { unresolved }: Manner,
+  manner: Manner,
 ): Promise<Reply> {
-  const { items, replies } = await readStored(vaults, only);
+  const { unresolved } = manner;
+  const { items, unnamed, replies } = await readStored(vaults, only, manner);
   const selected = [...items.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
   const missing = [...new Set(only)].filter((name) => !isGlob(name) && !items.has(name));
   const asked = new Set(items.keys());
-  for (let fresh = selected; only && !unresolved && fresh.length > 0; ) {
+  for (let fresh = selected; !unresolved && fresh.length > 0; ) {
     const names = new Set(fresh.flatMap((item) => ("value" in item ? namesIn(item.reference) : [])));
-    const wanted = [...names].filter((name) => !asked.has(name) && asked.add(name));
-    fresh = wanted.length > 0 ? [...(await readStored(vaults, wanted)).items.values()] : [];
+    const wanted = [...names].filter((name) => (only || unnamed.has(name)) && !asked.has(name) && asked.add(name));
+    fresh = wanted.length > 0 ? [...(await readStored(vaults, wanted, manner)).items.values()] : [];
     for (const item of fresh) items.set(item.name, item);
   }
   const resolver = new Resolver((name) => {
@@ -114,7 +122,7 @@ export async function selectLayers(
     missing,
     suggestion,
   } = first && vaults.length === 1
-    ? await first.call("getMany", { only: only && [...only], parts: manner.parts, unresolved: manner.unresolved })
+    ? await first.call("getMany", { ...manner, only: only && [...only] })
     : await readSeveral(vaults, label, only, manner);
   const byName = (list: typeof parts): Map<string, Uint8Array> =>
     new Map(list.map(({ name, value }) => [name, value.bytes]));

@@ -3,6 +3,7 @@
 import { VaultError } from "../base/errors.js";
 import type { Secret } from "../base/secret.js";
 import { atOnce, each, type Work } from "../base/slices.js";
+import type { Reading } from "../protocol/methods/policy.js";
 import type { Selection } from "../protocol/methods/selection.js";
 import type { Params } from "../protocol/methods.js";
 import type { Entry, Listing, Opened } from "../vault/file/document.js";
@@ -51,6 +52,12 @@ export function selectIn<L extends Listing>({ layers, limits }: Stack<L>, only?:
   if (layers.length === 1) return served;
   const winners = new Map(served.map((found) => [found.entry.name, found]));
   return [...winners.values()].sort((a, b) => (a.entry.name < b.entry.name ? -1 : 1));
+}
+
+/** Whether a read takes a selected entry. One that stays out of environments is not taken by a glob. */
+export function takenBy({ only, all }: Pick<Reading, "only" | "all">): (found: Found<Listing>) => boolean {
+  const named = new Set(only);
+  return ({ entry }) => entry.env !== false || all === true || named.has(entry.name);
 }
 
 /** The names that `found` may draw on, other than their own. They need not exist. */
@@ -102,8 +109,8 @@ export function listIn(stack: Stack<Listing>, only?: readonly string[]): SecretI
 export function* listingIn(stack: Stack<Listing>, only?: readonly string[]): Work<SecretInfo[]> {
   const { layers, limits } = stack;
   const infoOf = ({ layer, entry }: Found<Listing>): SecretInfo => {
-    const { name, note, secret } = entry;
-    const info = { name, ...versionInfo(entry.versions[0]), note, revision: revisionOf(entry), secret };
+    const { name, note, secret, env } = entry;
+    const info = { name, ...versionInfo(entry.versions[0]), note, revision: revisionOf(entry), secret, env };
     if (limits) return { ...info, reference: undefined };
     if (layers.length === 1) return info;
     const hides = layers
@@ -156,7 +163,10 @@ export function getIn(stack: Stack<Opened>, found: Found<Opened>, unresolved = f
   }
 }
 
-export function* gettingManyIn(stack: Stack<Opened>, { only, unresolved, parts }: Params<"getMany">): Work<Selection> {
+export function* gettingManyIn(stack: Stack<Opened>, params: Params<"getMany">): Work<Selection> {
+  const { only, unresolved, parts } = params;
+  const isTaken = takenBy(params);
+  const unnamed: Selection["unnamed"] = [];
   const missing = [...new Set(only)].filter((name) => !isGlob(name) && !findIn(stack, name));
   const result: Selection = { secrets: [], expired: [], missing, suggestion: suggest(stack, missing[0]) };
   if (unresolved) result.layers = stack.layers.map(({ label }) => label);
@@ -167,6 +177,7 @@ export function* gettingManyIn(stack: Stack<Opened>, { only, unresolved, parts }
       const { name, versions } = found.entry;
       const stored = storedAt(found);
       const layer = unresolved && stack.layers.length > 1 ? found.layer.label : undefined;
+      if (!isTaken(found)) return void unnamed.push({ name, layer });
       if (stored.expired) {
         result.expired.push({ name, expires: stored.expired, layer });
         return 0;
@@ -176,6 +187,7 @@ export function* gettingManyIn(stack: Stack<Opened>, { only, unresolved, parts }
       result.secrets.push({ name, value, secret: isSetting ? false : undefined, reference, layer });
       return value.bytes.length;
     });
+    if (unresolved && unnamed.length > 0) result.unnamed = unnamed;
     if (parts && !stack.limits) result.parts = [...resolver.drawnOn].map(([name, value]) => ({ name, value }));
     kept = [...result.secrets, ...(result.parts ?? [])].map(({ value }) => value);
     return result;

@@ -2,7 +2,7 @@ import { throwAbout, VaultError } from "../base/errors.js";
 import { localLayerOf } from "../project/local-layer.js";
 import { stackOf } from "../project/stack.js";
 import type { Found, Stack } from "../project/stack-reading.js";
-import { findIn, namesByLayer, requireIn, selectIn } from "../project/stack-reading.js";
+import { findIn, namesByLayer, requireIn, selectIn, takenBy } from "../project/stack-reading.js";
 import type { Reading } from "../protocol/methods/policy.js";
 import type { Listing } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
@@ -68,10 +68,11 @@ export function pastEntry<Layer extends Listing>(stack: Stack<Layer>, name: stri
 }
 
 /** The names that a read decrypts, for each layer. It needs no key. */
-export function namesRead<Layer extends Listing>(
-  stack: Stack<Layer>,
-  { only, version, unresolved }: Reading,
-): Map<Layer, string[]> {
-  const found = version === undefined ? selectIn(stack, only) : [pastEntry(stack, only?.[0] ?? "", version)];
+export function namesRead<Layer extends Listing>(stack: Stack<Layer>, reading: Reading): Map<Layer, string[]> {
+  const { only, version, unresolved } = reading;
+  const found =
+    version === undefined
+      ? selectIn(stack, only).filter(takenBy(reading))
+      : [pastEntry(stack, only?.[0] ?? "", version)];
   return namesByLayer(stack, found, !unresolved);
 }

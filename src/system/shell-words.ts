@@ -3,7 +3,7 @@ import { isShellVariable } from "./shell-variables.js";
 
 const PLAIN = new Set(Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_@%+=:,./-"));
 const [QUOTE, EQUALS, COLON] = Buffer.from("'=:");
-const [OPEN, ESCAPED] = [Buffer.from("'"), Buffer.from("\\'")];
+const [OPEN, ESCAPED, BACKSLASH] = [Buffer.from("'"), Buffer.from("\\'"), Buffer.from("\\")];
 
 function isPlainWord(value: Uint8Array): boolean {
   // zsh turns =name into the path of a program, at the start of a value and after each colon.
@@ -30,4 +30,25 @@ export function whyNoAssignment(name: string, value: Uint8Array): string | undef
   if (!/^[A-Za-z_]\w*$/.test(name)) return "a shell variable cannot have that name";
   if (isShellVariable(name, value)) return "bash, dash or zsh gives that name a meaning of its own";
   return value.includes(0) ? "its value has a NUL byte, which an environment variable cannot hold" : undefined;
+}
+
+const FISH_RESERVED =
+  /^(?:_|_*fish_\w*|FISH_VERSION|PWD|SHLVL|argv|history|hostname|pipestatus|status|status_generation|umask|version)$/;
+
+/** Why fish cannot be given a variable of this name, if it cannot. */
+export function whyNoFishVariable(name: string): string | undefined {
+  if (!/^\w+$/.test(name)) return "a fish variable cannot have that name";
+  return FISH_RESERVED.test(name) ? "fish gives that name a meaning of its own" : undefined;
+}
+
+/** Pieces that fish reads together as `value`. They are views of it, and copy nothing. */
+export function quoteForFish(value: Uint8Array): Uint8Array[] {
+  const pieces: Uint8Array[] = [OPEN];
+  let start = 0;
+  for (const [at, byte] of value.entries()) {
+    if (byte !== QUOTE && byte !== BACKSLASH[0]) continue;
+    pieces.push(value.subarray(start, at), BACKSLASH);
+    start = at;
+  }
+  return [...pieces, value.subarray(start), OPEN];
 }

@@ -20,6 +20,8 @@ export interface SecretInfo extends VersionInfo {
   revision: string;
   /** False for a setting, which is not masked. */
   secret?: false;
+  /** False for one that stays out of environments unless it is asked for by name. */
+  env?: false;
   /** Where there are several layers, the path of the one that it comes from. */
   layer?: string;
   /** The paths of lower layers that have the name too. */

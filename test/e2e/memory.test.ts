@@ -126,12 +126,14 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
   test.skipIf(lacksFront())("holds nothing of what it sent to the native front, or declined to", async () => {
     const [plain, quoted] = [marker(), marker()];
     const box = await sandbox().init({ A: plain, B: `it's ${quoted}` });
-    for (const line of ["get A", "export", "run -- true", "declined"]) {
+    await box.ok(["allow"]);
+    for (const line of ["get A", "export", "run -- true", "__hook bash 0", "__hook fish 0", "declined"]) {
       await box.unlock();
       if (line === "declined") await box.ok(["set", "NUL", "--raw"], { input: "\0" });
       const { call, hello } = await stockClient(box.socket);
       const args = (line === "declined" ? "export" : line).split(" ");
-      const { code } = await box.spawn(buildFront(), args, { env: withoutNode(box) }).done;
+      const { code, stdout } = await box.spawn(buildFront(), args, { env: withoutNode(box) }).done;
+      if (line.startsWith("__hook")) expect(stdout).toContain(quoted);
       expect(code).toBe(line === "declined" ? 99 : 0);
       await call("lock", { vault: box.vault });
       expect(findIn(memoryOf(hello.pid), { plain, quoted }), line).toEqual([]);

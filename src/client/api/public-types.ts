@@ -51,6 +51,8 @@ export interface Annotations {
   note?: string;
   /** False marks a setting, such as a port, which is not masked. True takes that back. It stays across new values. */
   secret?: boolean;
+  /** False keeps it out of `loadEnv`, `run`, `export` and the shell unless it is named. It stays across new values. */
+  env?: boolean;
 }
 
 /** Options of a write to one secret. */

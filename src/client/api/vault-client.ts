@@ -49,12 +49,13 @@ export function toText(name: string, bytes: Uint8Array): string {
   });
 }
 
-function annotations({ ttl, note, secret }: Annotations): { expires?: string | null; note?: string; secret?: boolean } {
+function annotations({ ttl, note, secret, env }: Annotations): Omit<Params<"set">, "name"> {
   const milliseconds = ttl === undefined ? undefined : parseDuration(ttl, "The ttl");
   return {
     expires: typeof milliseconds === "number" ? new Date(Date.now() + milliseconds).toISOString() : milliseconds,
     note,
     secret,
+    env,
   };
 }
 
@@ -98,7 +99,10 @@ export class VaultClient implements Vault {
   }
 
   async getMany(names?: string | readonly string[]): Promise<Record<string, string>> {
-    const { secrets } = await this.call("getMany", { only: names === undefined ? undefined : asList(names) });
+    const { secrets } = await this.call("getMany", {
+      only: names === undefined ? undefined : asList(names),
+      all: true,
+    });
     try {
       return Object.fromEntries(secrets.map(({ name, value }) => [name, toText(name, value.bytes)]));
     } finally {

@@ -20,6 +20,7 @@ import { registerGet } from "./commands/get.js";
 import { registerGit } from "./commands/git.js";
 import { registerGrant } from "./commands/grant.js";
 import { registerHistory } from "./commands/history.js";
+import { registerHook } from "./commands/hook.js";
 import { registerIdentity } from "./commands/identity.js";
 import { registerImport } from "./commands/import.js";
 import { registerInit } from "./commands/init.js";
@@ -65,7 +66,8 @@ const GROUPS: [string, Register[]][] = [
     "Teams and other machines:",
     [registerIdentity, registerRecipients, registerTrust, registerGit, registerScan, registerGrant],
   ],
-  ["Upkeep:", [registerDoctor, registerRepair, registerConfig, registerDaemon, registerCompletion]],
+  ["Upkeep:", [registerDoctor, registerRepair, registerConfig, registerDaemon]],
+  ["Your shell:", [registerHook, registerCompletion]],
 ];
 
 const EXAMPLES = `Examples:

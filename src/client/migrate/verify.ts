@@ -42,7 +42,7 @@ export async function readBack(plan: Plan, open: Open): Promise<void> {
     if (own.length === 0) continue;
     const drawn = own.flatMap((each) => usesIn(plan.readings.get(each)?.pieces ?? []));
     const only = [...new Set([...own, ...drawn].map(({ name }) => name))];
-    const { values } = await selectLayers([await open(scene.vault, scene.local)], only);
+    const { values } = await selectLayers([await open(scene.vault, scene.local)], only, { all: true });
     const expected = evaluator(plan, scene, values);
     const wrong = own.flatMap(({ name }) => {
       const value = values.get(name);

@@ -18,6 +18,7 @@ export interface Scrap {
   name?: string;
   note?: string;
   secret?: false;
+  env?: false;
   versions: Fragment[];
 }
 
@@ -92,7 +93,8 @@ export function readFragments(text: string): Fragments {
     if (has("extends")) fragments.options ??= valid(schemas.options, { extends: fields.get("extends") });
     // An entry's later fields follow its versions.
     const last = fragments.entries.at(-1);
-    if (last && !has("name") && fields.get("secret") === false) last.secret = false;
+    for (const mark of ["secret", "env"] as const)
+      if (last && !has("name") && fields.get(mark) === false) last[mark] = false;
     if (has("sealed", "proof")) {
       const former = { keyId: fields.get("keyId"), sealed: fields.get("sealed"), proof: fields.get("proof") };
       fragments.formerKeys.push(...(valid(schemas.formerKeys, [former]) ?? []));
@@ -105,6 +107,7 @@ export function readFragments(text: string): Fragments {
         name,
         note: valid(noteSchema, fields.get("note")),
         secret: valid(v.literal(false), fields.get("secret")),
+        env: valid(v.literal(false), fields.get("env")),
         versions: [],
       });
     }

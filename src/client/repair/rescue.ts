@@ -115,7 +115,8 @@ export function rescue(
       if (fresh.length > 0 || versions.length === 0) findings.lost.push(name);
       continue;
     }
-    changes.set(name, entry);
+    // Unlike the other marks, this one is safe to take without proof: it only withholds.
+    changes.set(name, lines.some(({ env }) => env === false) ? { ...entry, env: false } : entry);
     const failed = fresh.filter(({ value }) => !found.some((version) => version.value === value));
     if (heads.some((head) => failed.includes(head))) findings.outdated.push(name);
     else if (failed.length > 0) findings.shortened.push(name);

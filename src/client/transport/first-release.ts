@@ -7,12 +7,14 @@ import type { Unlocking } from "../../protocol/events.js";
 import type { Method, Params, Result } from "../../protocol/methods.js";
 import type { Connection } from "./connection.js";
 
-/** Parameters that it would refuse, and that change nothing where there is no reference and no setting. */
+/** Parameters that it would refuse, and that change nothing where there is no reference and no mark. */
 function withoutIdleParams(params: object): object {
   const {
     unresolved: _unresolved,
     parts: _parts,
+    all: _all,
     secret,
+    env,
     expand,
     secrets,
     ...rest
@@ -21,6 +23,7 @@ function withoutIdleParams(params: object): object {
     ...rest,
     expand: expand || undefined,
     secret: secret === false ? false : undefined,
+    env: env === false ? false : undefined,
     secrets: (secrets as object[] | undefined)?.map(withoutIdleParams),
   };
 }
@@ -60,6 +63,7 @@ export async function callFirstRelease<M extends Method>(
   // It would answer from the shared vault alone.
   const isLayered = ["get", "getMany", "list", "has", "grant"].includes(method);
   if (isLayered && withLocal && vault && existsSync(localLayerOf(vault))) throw tooOld("local layers");
+  if ("passive" in params && params.passive) throw tooOld("how to read without postponing the relock");
   const answer =
     method === "unlock"
       ? (unlockFirstRelease(connection, vault, params as Params<"unlock">) as Promise<Result<M>>)

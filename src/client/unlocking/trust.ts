@@ -7,13 +7,13 @@ import { splitList } from "../../base/list.js";
 import { plainly } from "../../base/next-step.js";
 import type { Secret } from "../../base/secret.js";
 import { ownerOf } from "../../project/local-layer.js";
-import { knownStackOf } from "../../project/stack.js";
+import { knownStackOf, stackOf } from "../../project/stack.js";
 import type { Subject } from "../../session/subject.js";
 import { trustFolder } from "../../system/folders.js";
 import type { Opened, SignedDocument } from "../../vault/file/document.js";
 import { openDocument } from "../../vault/file/format.js";
 import type { Source } from "../../vault/file/load.js";
-import { readExtends } from "../../vault/file/load.js";
+import { readDocument, readExtends } from "../../vault/file/load.js";
 import { likelyVaultPath } from "../../vault/file/path.js";
 import { lineageOf } from "../../vault/keys/descent.js";
 import { KnownKeys } from "../../vault/keys/known-keys.js";
@@ -97,4 +97,18 @@ export function obtainTrustedKey(
   return obtainKey(document, path, sources, (key, byPassphrase) =>
     withOpened(document, key, path, (vault) => checkTrust(vault, memories, byPassphrase)),
   );
+}
+
+/** The lineage of each shared layer of a vault, by path. It takes a key only for one that this machine does not know. */
+export async function knownLineages(subject: Subject, sources: KeySources): Promise<Map<string, string[]>> {
+  const lineages = new Map<string, string[]>();
+  for (const path of stackOf(subject.path, false).filter((layer) => ownerOf(layer) === undefined)) {
+    const document = readDocument(path);
+    const known = memoriesOf(path)[0]
+      ?.all()
+      .find(({ keyId }) => keyId === document.keyId);
+    const key = known ? undefined : await obtainTrustedKey(document, { path }, sources, linksTo(path, subject));
+    lineages.set(path, known?.lineage ?? key?.consume(() => withOpened(document, key, path, lineageOf)) ?? []);
+  }
+  return lineages;
 }

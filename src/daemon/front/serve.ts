@@ -1,9 +1,13 @@
 import { statSync } from "node:fs";
+import { ResponseError } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import type { Everyday } from "../../project/everyday.js";
 import { isPlain, parseEveryday, runLabel } from "../../project/everyday.js";
+import { answerPrompt } from "../../project/hook/answer.js";
+import { DIALECTS } from "../../project/hook/dialects.js";
 import { locateVault, passedOver } from "../../project/locate.js";
 import { environmentsAbove } from "../../project/stack.js";
+import { type Failure, fromFailure } from "../../protocol/failure.js";
 import type { Caller } from "../../protocol/methods.js";
 import { processNames } from "../../system/processes.js";
 import { daemonAddress } from "../../system/socket-address.js";
@@ -14,7 +18,7 @@ import type { Connection } from "../connections/connection.js";
 import { dispatch } from "../requests/dispatch.js";
 import type { Request, Services } from "../requests/request.js";
 import { COMMANDS, complete } from "./commands.js";
-import type { Invocation } from "./wire.js";
+import type { Answer, Invocation } from "./wire.js";
 import { encodeAnswer, notMine, readInvocation } from "./wire.js";
 
 /** With more, starting Node is the smaller part of `run` and `export`, and a declined answer would be costly. */
@@ -49,38 +53,68 @@ function isQuick({ sessions }: Services, file: string, { command, choice }: Ever
   });
 }
 
+/** A way to the vault at `file`, for one answer. */
+type Open = (file: string, local?: boolean) => Caller;
+
+/** How to answer, once it is certain that the daemon will try. */
+interface Job {
+  /** What the audit log calls it. */
+  label: string;
+  answer(open: Open): Promise<Answer | undefined>;
+  isLogged: boolean;
+}
+
+function commandJob(daemon: Services, invocation: Invocation): Job | undefined {
+  const meant = within(invocation, () => interpret(invocation));
+  if (!meant) return undefined;
+  const { everyday, file, label, answer } = meant;
+  if (!invocation.isCompletion && !isQuick(daemon, file, everyday)) return undefined;
+  return {
+    label,
+    answer: (open) => answer({ vault: open(file, everyday.choice.local), everyday, invocation }),
+    // Node completes names from the file, unless the socket may be a grant.
+    isLogged: !invocation.isCompletion || Boolean(invocation.variables.ENV_VAULT_SOCK),
+  };
+}
+
+function promptJob(invocation: Invocation, shell: string): Job | undefined {
+  const dialect = DIALECTS.get(shell);
+  // Several vaults side by side are resolved by a client, which does not wipe what it has read.
+  if (!dialect || /[,\s]/.test(invocation.variables.ENV_VAULT_ENV ?? "")) return undefined;
+  const there = <T>(look: () => T): T => within(invocation, look);
+  const [token = ""] = invocation.words;
+  return {
+    label: "env-vault hook",
+    answer: async (open) => ({ kind: "P", pieces: await answerPrompt({ dialect, token, open, there }) }),
+    isLogged: true,
+  };
+}
+
 async function answerFront(daemon: Services, connection: Connection, params: unknown): Promise<Secret | undefined> {
   const invocation = connection.endpoint.grant ? undefined : readInvocation(params);
-  const meant =
-    invocation && within(invocation, () => (isOurs(daemon, invocation) ? interpret(invocation) : undefined));
-  if (!invocation || !meant) return undefined;
-  const { everyday, file, label } = meant;
-  if (!invocation.isCompletion && !isQuick(daemon, file, everyday)) return undefined;
+  if (!invocation || !within(invocation, () => isOurs(daemon, invocation))) return undefined;
+  const job = invocation.shell === undefined ? commandJob(daemon, invocation) : promptJob(invocation, invocation.shell);
+  if (!job) return undefined;
   connection.greeted = true;
-  Object.assign(connection.who, { client: label.slice(0, 200) }, processNames(connection.who.pid));
+  Object.assign(connection.who, { client: job.label.slice(0, 200) }, processNames(connection.who.pid));
 
   // What is declined will be asked again by Node, and logged then.
   const entries: Parameters<Request["audit"]["record"]>[0][] = [];
   const audit: Request["audit"] = { record: (entry) => void entries.push(entry) };
   const results: unknown[] = [];
-  const call: Caller["call"] = async (method, fields) => {
-    const result = await dispatch(
-      daemon,
-      connection,
-      method,
-      { ...fields, vault: file, local: everyday.choice.local },
-      audit,
-    );
-    if (result instanceof Error) throw result;
-    results.push(result);
-    return result as never;
-  };
+  const open: Open = (file, local) => ({
+    file,
+    async call(method, fields) {
+      const result = await dispatch(daemon, connection, method, { ...fields, vault: file, local }, audit);
+      if (result instanceof ResponseError) throw fromFailure(result as Failure);
+      results.push(result);
+      return result as never;
+    },
+  });
   try {
-    const answer = await meant.answer({ vault: { file, call }, everyday, invocation });
+    const answer = await job.answer(open);
     const reply = answer && encodeAnswer(answer);
-    // Node completes names from the file, unless the socket may be a grant.
-    const isLogged = reply && (!invocation.isCompletion || invocation.variables.ENV_VAULT_SOCK);
-    if (isLogged) for (const entry of entries) daemon.audit.record(entry);
+    if (reply && job.isLogged) for (const entry of entries) daemon.audit.record(entry);
     return reply;
   } finally {
     wipeAll(results);

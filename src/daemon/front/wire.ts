@@ -15,6 +15,8 @@ export interface Invocation extends Surroundings {
   words: string[];
   /** Whether `words` are a line to complete, as against a command. */
   isCompletion: boolean;
+  /** For a prompt, the name of the shell. The one word is then its token. */
+  shell: string | undefined;
   /** The inode numbers of the root and of `folder`, as the front sees them. */
   inodes: string;
   printsToTerminal: boolean;
@@ -44,6 +46,7 @@ export function readInvocation(params: unknown): Invocation | undefined {
     variables: Object.fromEntries(pairs.reverse()),
     words: all("w"),
     isCompletion: fields.includes("c"),
+    shell: all("h")[0],
     printsToTerminal: fields.includes("t"),
     guarded: new Set(all("n")),
   };

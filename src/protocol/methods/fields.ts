@@ -45,6 +45,7 @@ const writeFields = {
   note: v.optional(text(MAX_NOTE_LENGTH)),
   expand: flag,
   secret: flag,
+  env: flag,
   ifRevision: v.optional(v.nullable(text(64))),
 };
 const checkSize = (write: { name: string; value?: Secret }): void =>

@@ -3,6 +3,7 @@ import type { ImportReport, SecretInfo, SlotInfo, VersionInfo } from "../../vaul
 import type { Decisions, Merged } from "../../vault/merge/terms.js";
 import { listNames } from "../../vault/secrets/names.js";
 import { markOf, namesIn } from "../../vault/secrets/template.js";
+import type { Write } from "../../vault/secrets/write.js";
 import type { Nothing, Written } from "./policy.js";
 import { bare, gives, method } from "./policy.js";
 import type { Selection } from "./selection.js";
@@ -19,15 +20,17 @@ function admitted({ admit = [], passphrase }: Decisions): string {
 }
 
 /** A reference can carry another secret to wherever its own value goes, and a setting is not masked. */
-function exposure(writes: { name: string; value?: Secret; expand?: boolean; secret?: boolean }[]): string | undefined {
+function exposure(writes: Write[]): string | undefined {
   const references = writes.flatMap(({ name, expand, value }) => {
     const drawn = expand && value ? namesIn(markOf(name, value.bytes)) : [];
     return drawn.length > 0 ? `${name} draw on ${listNames(drawn, 50)}` : [];
   });
   const settings = writes.flatMap(({ name, secret }) => (secret === false ? name : []));
+  const variables = writes.flatMap(({ name, env }) => (env ? name : []));
   const actions = [
     references.length > 0 && `make ${references.slice(0, 20).join("; ")}${references.length > 20 ? "; and more" : ""}`,
     settings.length > 0 && `mark ${listNames(settings, 50)} as not secret`,
+    variables.length > 0 && `let ${listNames(variables, 50)} into environments`,
   ].filter(Boolean);
   return actions.length > 0 ? `${actions.join(", and ")} in` : undefined;
 }
@@ -95,14 +98,15 @@ export const FILE_METHODS = {
     audit: ({ name, version }) => ({ names: [name], detail: version === undefined ? undefined : `version ${version}` }),
   }),
   getMany: method({
-    params: (is) => is.only({ only: is.optional(is.patterns), unresolved: is.flag, parts: is.flag, passive: is.flag }),
+    params: (is) =>
+      is.only({ only: is.optional(is.patterns), all: is.flag, unresolved: is.flag, parts: is.flag, passive: is.flag }),
     result: gives<Selection>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: true,
     slow: true,
-    confirm: { reveals: ({ only, unresolved, passive }) => ({ only, unresolved, passive }) },
+    confirm: { reveals: ({ only, all, unresolved, passive }) => ({ only, all, unresolved, passive }) },
     grant: { covers: ({ only = [] }) => only },
     audit: ({ only = ["*"] }, selection) => ({ names: selection ? namesOf(selection) : only }),
   }),

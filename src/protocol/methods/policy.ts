@@ -8,6 +8,8 @@ export type Trail = Pick<AuditEntry, "names" | "detail">;
 /** The values that a request reads. */
 export interface Reading {
   only?: string[];
+  /** Also those that stay out of environments, which otherwise have to be named. */
+  all?: boolean;
   /** A past version, of the vault's own entry. */
   version?: number;
   unresolved?: boolean;

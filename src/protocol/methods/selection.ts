@@ -6,6 +6,8 @@ export interface Selection {
   secrets: { name: string; value: Secret; secret?: false; reference?: string[]; layer?: string }[];
   /** Selected, but withheld. */
   expired: (ExpiredSecret & { layer?: string })[];
+  /** Only with unresolved ones: those that stay out of environments, and were not named. */
+  unnamed?: { name: string; layer?: string }[];
   /** Plain names that no layer has. */
   missing: string[];
   /** What the first missing name may be a slip for. */

@@ -125,6 +125,11 @@ export class KnownKeys {
     return isSuspect ? "a master key from another branch, which a removed party could hold or have made" : undefined;
   }
 
+  /** The file that says whether this vault may set a shell's variables. It is beside the keys that it is tied to. */
+  get allowancePath(): string {
+    return join(this.#folder, "shell");
+  }
+
   #pathOf(key: KnownKey): string {
     return join(this.#folder, `${hash(fingerprintOf(key))}.json`);
   }

@@ -5,7 +5,16 @@ import { atOnce, each, type Work } from "../../base/slices.js";
 import type { Change, Entry, Opened } from "../file/document.js";
 import type { ImportReport } from "../info.js";
 import { checkValueSize } from "../limits.js";
-import { decrypt, findEntry, isExpired, reencrypt, revisionOf, withEntries, withVersion } from "./entries.js";
+import {
+  decrypt,
+  findEntry,
+  isExpired,
+  reencrypt,
+  revisionOf,
+  sameAttributes,
+  withEntries,
+  withVersion,
+} from "./entries.js";
 import { notFound, requireEntry, servableVersion } from "./read.js";
 import { markOf, namesIn, retarget } from "./template.js";
 
@@ -22,6 +31,8 @@ export interface Write {
   expand?: boolean;
   /** False marks a setting, and true takes that back. Left out, it stays. */
   secret?: boolean;
+  /** False keeps it out of environments, and true takes that back. Left out, it stays. */
+  env?: boolean;
   /** Write only over this revision; null writes only where the name is free. */
   ifRevision?: string | null;
 }
@@ -30,7 +41,17 @@ function existsError({ label }: Opened, name: string, advice: string): VaultErro
   return new VaultError("INVALID", `${name} is already in ${label}. ${advice}`, { reason: "exists", names: [name] });
 }
 
-function applyWrite(vault: Opened, { name, value, expires, note, expand, secret, ifRevision }: Write): Entry {
+/** What an entry says of its secret after `write`. A mark that says the usual is not stored. */
+function marksAfter(entry: Entry, { note, secret, env }: Write): Pick<Entry, "note" | "secret" | "env"> {
+  return {
+    note: (note ?? entry.note) || undefined,
+    secret: (secret ?? entry.secret) === false ? false : undefined,
+    env: (env ?? entry.env) === false ? false : undefined,
+  };
+}
+
+function applyWrite(vault: Opened, write: Write): Entry {
+  const { name, value, expires, note, expand, secret, env, ifRevision } = write;
   const old = findEntry(vault.document, name);
   if (ifRevision === null && old) throw existsError(vault, name, "Nothing was changed.");
   if (typeof ifRevision === "string" && ifRevision !== (old && revisionOf(old))) {
@@ -40,12 +61,11 @@ function applyWrite(vault: Opened, { name, value, expires, note, expand, secret,
   if (expand && !value) throw new VaultError("INVALID", `To make ${name} a reference, give its value too.`);
   const reference = expand && value ? markOf(name, value.bytes) : undefined;
   const entry = value ? withVersion(vault.keys, name, old, value.bytes, { reference }) : requireEntry(vault, name);
-  if (value && note === undefined && secret === undefined && expires === undefined) return entry;
+  if (value && (note ?? secret ?? env) === undefined && expires === undefined) return entry;
   const [current, ...past] = entry.versions;
   return {
     ...entry,
-    note: (note ?? entry.note) || undefined,
-    secret: (secret ?? entry.secret) === false ? false : undefined,
+    ...marksAfter(entry, write),
     versions: [expires === undefined ? current : { ...current, expires: expires ?? undefined }, ...past],
   };
 }
@@ -82,12 +102,9 @@ export function* settingMany(vault: Opened, writes: readonly Write[]): Work<Chan
 }
 
 /** Whether a write that keeps the value would change anything else. */
-function annotates(entry: Entry, { expires, note, secret }: Write): boolean {
-  return (
-    (expires !== undefined && (expires ?? undefined) !== entry.versions[0].expires) ||
-    (note !== undefined && note !== (entry.note ?? "")) ||
-    (secret !== undefined && secret !== (entry.secret ?? true))
-  );
+function annotates(entry: Entry, write: Write): boolean {
+  const changesExpiry = write.expires !== undefined && (write.expires ?? undefined) !== entry.versions[0].expires;
+  return changesExpiry || !sameAttributes(entry, { ...entry, ...marksAfter(entry, write) });
 }
 
 /**

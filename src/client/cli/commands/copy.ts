@@ -33,12 +33,12 @@ async function copy(
   if (!context.options.local && from.file === existingVault(destination)) {
     throw new VaultError("INVALID", `${from.file} is both the source and the destination.`);
   }
-  const { values } = await selectValues([from], names, { unresolved: isAbsolute(from.file) });
+  const { values } = await selectValues([from], names, { all: true, unresolved: isAbsolute(from.file) });
   const { secrets: infos } = await from.call("list", { only: names });
   // A secret says that it is one, or it would go unmasked wherever it replaces a setting.
-  const secrets = infos.flatMap(({ name, expires, note, secret = true, reference }) => {
+  const secrets = infos.flatMap(({ name, expires, note, secret = true, env, reference }) => {
     const value = values.get(name);
-    return value ? { name, expires, note, secret, expand: reference && true, value: new Secret(value) } : [];
+    return value ? { name, expires, note, secret, env, expand: reference && true, value: new Secret(value) } : [];
   });
   const to = await context.vault(await context.target({ create: true, choice: destination }));
   const { added, unchanged, conflicts, annotated = [] } = await to.call("import", { secrets, overwrite });

@@ -43,7 +43,7 @@ async function vaultSide(vault: Caller, { namesOnly }: DiffFlags, unresolved = i
   const { secrets } = await vault.call("list", {});
   const { values, expired: unread } = namesOnly
     ? { values: [], expired: secrets }
-    : await selectLayers([vault], undefined, { unresolved });
+    : await selectLayers([vault], undefined, { all: true, unresolved });
   return {
     label: vault.file,
     values: new Map([...values, ...unread.map(({ name }) => [name, undefined] as const)]),

@@ -38,7 +38,7 @@ async function get(context: Context, names: string[], { json, clipboard, at, unr
   if (json) {
     const values =
       at === undefined
-        ? (await selectValues(layers, names, { unresolved })).values
+        ? (await selectValues(layers, names, { all: true, unresolved })).values
         : [[name, await fetchOne(layers, name, { version: at, unresolved })] as const];
     return printJson(Object.fromEntries([...values].map(([key, value]) => [key, toText(key, value)])));
   }

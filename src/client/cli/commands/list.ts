@@ -17,8 +17,10 @@ function matches(pattern: string, text: string): boolean {
     : text.toLowerCase().includes(pattern.toLowerCase());
 }
 
-function kindOf({ reference, secret }: SecretInfo): string {
-  return [reference && "reference", secret === false && "setting"].filter(Boolean).join(", ");
+function kindOf({ reference, secret, env }: SecretInfo): string {
+  return [reference && "reference", secret === false && "setting", env === false && "no-env"]
+    .filter(Boolean)
+    .join(", ");
 }
 
 function layerOf({ layer = "", hides }: SecretInfo): string {

@@ -46,7 +46,7 @@ async function hiddenValues(context: Context, only: string[] | undefined): Promi
 }
 
 async function scan(context: Context, paths: string[], flags: ScanFlags): Promise<number> {
-  const values = toMask(await selectValues(await context.layers(), flags.only));
+  const values = toMask(await selectValues(await context.layers(), flags.only, { all: true }));
   // A shared value that a local one hides must not be committed either.
   for (const [name, value] of await hiddenValues(context, flags.only)) values.set(name, value);
   const isExcepted = selector(flags.except ?? []);

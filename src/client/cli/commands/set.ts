@@ -18,7 +18,12 @@ import { readStdin } from "../terminal/input.js";
 import { count, notify, warn } from "../terminal/output.js";
 import { askValue } from "../terminal/prompts.js";
 
-interface SetFlags extends SetOptions {
+interface EnvFlags {
+  noEnv?: boolean;
+  inEnv?: boolean;
+}
+
+interface SetFlags extends SetOptions, EnvFlags {
   notSecret?: boolean;
   raw?: boolean;
   fromFile?: string;
@@ -72,8 +77,13 @@ async function warnOfUnexpanded(
   warn(`${name} was stored with ${typed} in it as typed. To have that filled in, ${remedy}.`);
 }
 
+/** Commander's `env` is the environment that `-e` chooses. */
+function envMark({ noEnv, inEnv }: EnvFlags): boolean | undefined {
+  return noEnv ? false : inEnv;
+}
+
 async function set(context: Context, name: string, argument: string | undefined, given: SetFlags): Promise<void> {
-  const flags = { ...given, secret: given.notSecret ? false : given.secret };
+  const flags = { ...given, secret: given.notSecret ? false : given.secret, env: envMark(given) };
   if (name.includes("=") && isName(name.split("=")[0] ?? "")) {
     throw new VaultError(
       "INVALID",
@@ -81,10 +91,10 @@ async function set(context: Context, name: string, argument: string | undefined,
     );
   }
   checkName(name);
-  if (flags.keepValue && flags.ttl === undefined && flags.note === undefined && flags.secret === undefined)
+  if (flags.keepValue && (flags.ttl ?? flags.note ?? flags.secret ?? flags.env) === undefined)
     throw new VaultError(
       "INVALID",
-      "--keep-value has nothing to change. Add --ttl or --note, or --secret or --not-secret.",
+      "--keep-value has nothing to change. Add --ttl or --note, or a mark such as --not-secret.",
     );
   if (flags.ttl !== undefined) parseDuration(flags.ttl, "--ttl");
   if (argument !== undefined && (flags.fromFile !== undefined || flags.keepValue)) {
@@ -113,11 +123,13 @@ async function set(context: Context, name: string, argument: string | undefined,
   const now = warnAfterWrite(vault, [name]).get(name);
   if (now?.secret === false && flags.secret === undefined && !flags.keepValue)
     notify(`${name} is still a setting, and is not masked. --secret takes that mark away.`);
+  if (now?.env === false && flags.env === undefined && !flags.keepValue)
+    notify(`${name} still stays out of environments. --in-env takes that mark away.`);
 }
 
-async function generate(context: Context, name: string, flags: GenerateOptions): Promise<void> {
+async function generate(context: Context, name: string, flags: GenerateOptions & EnvFlags): Promise<void> {
   const vault = await context.vault(await context.target({ create: true }));
-  await vault.generate(name, flags).catch((error: unknown) => {
+  await vault.generate(name, { ...flags, env: envMark(flags) }).catch((error: unknown) => {
     if (!hasReason(error, "exists")) throw error;
     throw new VaultError("INVALID", `${name} already has a value. Pass --overwrite to replace it.`);
   });
@@ -127,6 +139,11 @@ async function generate(context: Context, name: string, flags: GenerateOptions):
 
 const ttlOption = (): Option => new Option("--ttl <duration>", "stop serving it after this long, such as 90d");
 const noteOption = (): Option => new Option("--note <text>", "a note, which is readable without the key");
+// Left as it is, commander would take this for the opposite of --env.
+const noEnvOption = (): Option =>
+  Object.assign(new Option("--no-env", "keep it out of run, export and the shell, unless it is named"), {
+    negate: false,
+  });
 
 export const registerSet: Register = (program) => {
   program
@@ -144,9 +161,11 @@ export const registerSet: Register = (program) => {
     .option("--expand", "store a reference, in which ${NAME} is filled in on reading")
     .addOption(new Option("--not-secret", "mark a setting, such as a port, which is not masked").conflicts("secret"))
     .option("--secret", "take that mark away")
+    .addOption(noEnvOption().conflicts("inEnv"))
+    .option("--in-env", "take that mark away")
     .addOption(localOption())
     .addOption(
-      new Option("--keep-value", "change only the expiry, the note or the mark").conflicts([
+      new Option("--keep-value", "change only the expiry, the note or the marks").conflicts([
         "fromFile",
         "raw",
         "expand",
@@ -174,6 +193,7 @@ export const registerGenerate: Register = (program) => {
     .option("--overwrite", "replace a secret of that name")
     .addOption(ttlOption())
     .addOption(noteOption())
+    .addOption(noEnvOption())
     .addOption(localOption())
     .action(action(generate));
 };

@@ -1,7 +1,6 @@
 import { dirname } from "node:path";
 import { cannot, hasCode, VaultError } from "../../../base/errors.js";
 import { ownerOf } from "../../../project/local-layer.js";
-import { stackOf } from "../../../project/stack.js";
 import type { Opened } from "../../../vault/file/document.js";
 import { readDocument } from "../../../vault/file/load.js";
 import { lineageOf } from "../../../vault/keys/descent.js";
@@ -10,26 +9,15 @@ import { commitsOf } from "../../git/history.js";
 import { projectVaults } from "../../git/status.js";
 import { subjectFor } from "../../transport/vault-address.js";
 import { obtainKey } from "../../unlocking/key-sources.js";
-import { linksTo, memoriesOf, obtainTrustedKey, pinOf, withOpened } from "../../unlocking/trust.js";
+import { knownLineages, linksTo, memoriesOf, pinOf, withOpened } from "../../unlocking/trust.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { count, notify, printLines } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 
 async function show(context: Context): Promise<void> {
-  const subject = subjectFor(context.chosen.one);
-  const pins: string[] = [];
-  for (const path of stackOf(subject.path, false)) {
-    const document = readDocument(path);
-    const known = memoriesOf(path)[0]
-      ?.all()
-      .find(({ keyId }) => keyId === document.keyId);
-    const key = known
-      ? undefined
-      : await obtainTrustedKey(document, { path }, context.user.sources, linksTo(path, subject));
-    pins.push(pinOf(known?.lineage ?? key?.consume(() => withOpened(document, key, path, lineageOf)) ?? []));
-  }
-  printLines([pins.join(",")]);
+  const lineages = await knownLineages(subjectFor(context.chosen.one), context.user.sources);
+  printLines([[...lineages.values()].map(pinOf).join(",")]);
 }
 
 /** What accepting `vault` would mean, a line each. None if it is trusted already. */

@@ -56,10 +56,19 @@ function brokenIn(all: Map<string, SecretInfo>, names: readonly string[]): strin
 /** Warns of names just written that a local layer hides, or that do not resolve. Gives what the layers now list. */
 export function warnAfterWrite({ file }: { file: string }, names: readonly string[]): Map<string, SecretInfo> {
   const local = localLayerOf(file);
-  if (!existsSync(local) && isFormat1(file)) return new Map();
+  if (!existsSync(local) && ownerOf(file) === undefined && isFormat1(file)) return new Map();
   const all = listed(file, true);
   const hidden = names.filter((name) => all.get(name)?.layer === local);
   if (hidden.length > 0) warn(`${local} has its own ${listNames(hidden)}, which wins here.`);
+  const below = names.flatMap((name) => (all.get(name)?.env === false ? [] : (all.get(name)?.hides ?? [])));
+  for (const layer of new Set(below)) {
+    const there = listed(layer, ownerOf(layer) !== undefined);
+    const exposed = names.filter((name) => there.get(name)?.env === false && all.get(name)?.env !== false);
+    if (exposed.length > 0)
+      warn(
+        `${layer} keeps ${listNames(exposed)} out of environments, but that does not hold for the new value. For that, add --no-env.`,
+      );
+  }
   const broken = brokenIn(all, names);
   for (const problem of broken.slice(0, 20)) warn(`Cannot be resolved yet: ${problem}.`);
   const drawsOnLocal = [...all.values()].some(({ layer = "" }) => ownerOf(layer) !== undefined);

@@ -1,6 +1,7 @@
 import { parseQuick, runQuick } from "./quick.js";
 
 async function main(args: string[]): Promise<void> {
+  if (args[0] === "__hook") process.exit(await (await import("./quick-hook.js")).runHook(args.slice(1)));
   const quick = parseQuick(args);
   const code = quick && (await runQuick(quick));
   // Everything has been written by now, and an orderly shutdown would only take time.

@@ -1,7 +1,5 @@
+import { whyNoFishVariable } from "../../../system/shell-words.js";
 import { HAS_NUL, tooLargeForLinux, type Writer } from "./writer.js";
-
-const RESERVED =
-  /^(?:_|_*fish_\w*|FISH_VERSION|PWD|SHLVL|argv|history|hostname|pipestatus|status|status_generation|umask|version)$/;
 
 /** `set -gx` commands for fish. */
 export const fish: Writer = {
@@ -9,8 +7,8 @@ export const fish: Writer = {
   caveat: tooLargeForLinux,
   entry(name, bytes) {
     const value = bytes.toString("latin1");
-    if (!/^\w+$/.test(name)) return { skip: "a fish variable cannot have that name" };
-    if (RESERVED.test(name)) return { skip: "fish gives that name a meaning of its own" };
+    const skip = whyNoFishVariable(name);
+    if (skip) return { skip };
     if (bytes.includes(0)) return HAS_NUL;
     if ((name === "PATH" || name === "CDPATH") && value.split(":").includes("")) {
       return { skip: 'fish would turn an empty part of its value into "."' };

@@ -18,10 +18,11 @@ export function readTools({ allowRead }: Settings, access: Access): Tool[] {
       hints: READS,
       async use({ pattern }) {
         const all = await access.list(pattern ? [pattern] : undefined);
-        const secrets = all.slice(0, MAX_LISTED).map(({ name, note, expires, expired, secret }) => ({
+        const secrets = all.slice(0, MAX_LISTED).map(({ name, note, expires, expired, secret, env }) => ({
           name,
           note,
           secret,
+          only_by_name: env === false || undefined,
           expires,
           expired: expired || undefined,
         }));

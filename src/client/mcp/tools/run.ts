@@ -4,11 +4,12 @@ import { VaultError } from "../../../base/errors.js";
 import { toMask } from "../../../project/layers.js";
 import { MAX_GLOBS } from "../../../protocol/limits.js";
 import { asVariable, childEnvironment } from "../../../system/environment.js";
+import { isSteering } from "../../../system/steering.js";
 import { withoutFinalLineEnds } from "../../formats/redact/forms.js";
 import { MIN_MASKED_BYTES } from "../../formats/redact.js";
 import type { Access } from "../access.js";
 import { execute } from "../run/execute.js";
-import { isSteering, type Programs } from "../run/programs.js";
+import type { Programs } from "../run/programs.js";
 import type { Settings } from "../settings.js";
 import { defineTool, type Tool } from "../tool.js";
 

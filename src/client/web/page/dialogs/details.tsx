@@ -144,6 +144,12 @@ export function Details({ secret, onDeed, onClose }: { secret: Listed; onDeed(de
               </dd>
             </>
           )}
+          {secret.env === false && (
+            <>
+              <dt>Environments</dt>
+              <dd>Left out, unless it is asked for by name</dd>
+            </>
+          )}
           <dt>Note</dt>
           <dd>{note ? printable(note) : <span class="faint">None</span>}</dd>
           <dt>Version</dt>

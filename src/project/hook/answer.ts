@@ -1,0 +1,102 @@
+// What a shell is to do at a prompt. The daemon works it out for the native front, and Node where there is none.
+
+import { createHash } from "node:crypto";
+import { printable } from "../../base/printable.js";
+import type { Caller } from "../../protocol/methods.js";
+import { shorten } from "../../system/path-text.js";
+import { readAhead } from "../../vault/file/read-ahead.js";
+import type { SecretInfo } from "../../vault/info.js";
+import { describeExpired } from "../../vault/secrets/absent.js";
+import { explain } from "../advice.js";
+import { listLayers, selectLayers } from "../layers.js";
+import { knownStackOf } from "../stack.js";
+import { type Dialect, line, whyRefused } from "./dialects.js";
+import { factsOf, type LayerState, projectVaultsHere, whyNotLoaded } from "./situation.js";
+
+/** One prompt of one shell. */
+export interface Prompt {
+  dialect: Dialect;
+  /** What the last answer told the shell to remember: a count, a hash of {@link factsOf}, and the next expiry. */
+  token: string;
+  /** The way to a vault in the daemon. Undefined where none runs. */
+  open: ((file: string) => Caller) | undefined;
+  /** Runs `look` in the shell's folder, with its variables. */
+  there<T>(look: () => T): T;
+}
+
+interface Outcome {
+  values?: [string, Uint8Array][];
+  messages: string[];
+  /** When a loaded value expires, in milliseconds. */
+  until?: number;
+}
+
+/** Every program that the shell starts has to carry them, and none starts if they are too large. */
+const [MAX_VARIABLES, MAX_BYTES] = [2000, 256 * 1024];
+
+async function statesOf(vault: Caller): Promise<LayerState[]> {
+  const { layers, ...state } = await vault.call("status", {});
+  return layers ?? [state];
+}
+
+async function load(vaults: Caller[], infos: SecretInfo[], dialect: Dialect): Promise<Outcome> {
+  const top = vaults.at(-1)?.file;
+  const tooLarge = { messages: [`${top} is too large for a shell's environment. Use \`env-vault run\`.`] };
+  if (infos.filter(({ env }) => env !== false).length > MAX_VARIABLES) return tooLarge;
+  const { values: all, expired } = await selectLayers(vaults, undefined, { passive: true });
+  const messages = expired.length > 0 ? [`warning: Left out: ${describeExpired(expired)}.`] : [];
+  const values = [...all].filter(([name, value]) => {
+    const reason = whyRefused(dialect, name, value);
+    if (reason) messages.push(`warning: Skipped ${name}: ${reason}.`);
+    return !reason;
+  });
+  if (values.reduce((sum, [name, value]) => sum + name.length + value.length, 0) > MAX_BYTES) return tooLarge;
+  messages.push(`Loaded ${values.length} variable${values.length === 1 ? "" : "s"} from ${top}`);
+  return { values, messages };
+}
+
+/** A reference ends with whatever it draws on, so every expiry counts. */
+function nextExpiry(infos: SecretInfo[]): number | undefined {
+  const times = infos.flatMap(({ expires, expired }) => (expires && !expired ? expires : []));
+  return times.length > 0 ? Date.parse(times.sort()[0] as string) : undefined;
+}
+
+/** Looks at the vaults. Gives all that the outcome depends on, and a way to it. */
+async function look({ open, there, dialect }: Prompt): Promise<[facts: string, outcome: () => Promise<Outcome>]> {
+  const failure = (error: unknown): Outcome => ({ messages: [there(() => explain(error))] });
+  try {
+    const files = there(projectVaultsHere);
+    const vaults = open ? files.map((file) => open(file)) : [];
+    const layers = open
+      ? (await Promise.all(vaults.map(statesOf))).flat()
+      : files.flatMap((file) => knownStackOf(file, false)).map((vault) => ({ vault, locked: true, confirm: false }));
+    const outcome = async (): Promise<Outcome> => {
+      for (const { vault, locked } of layers) if (!locked) await readAhead(vault);
+      const obstacle = layers.length === 0 ? "" : there(() => whyNotLoaded(layers));
+      if (obstacle !== undefined) return { messages: obstacle ? [obstacle] : [] };
+      const infos = await listLayers(vaults);
+      return { ...(await load(vaults, infos, dialect)), until: nextExpiry(infos) };
+    };
+    return [there(() => factsOf(layers)), () => outcome().catch(failure)];
+  } catch (error) {
+    const outcome = failure(error);
+    return [outcome.messages.join(), async () => outcome];
+  }
+}
+
+/** The lines for the shell to evaluate, as views of the values that were read. None if nothing has changed. */
+export async function answerPrompt(prompt: Prompt): Promise<Uint8Array[]> {
+  const { dialect, token, there } = prompt;
+  const [facts, outcome] = await look(prompt);
+  const hash = createHash("sha256").update(facts).digest("hex").slice(0, 16);
+  const [loaded, lastHash, lastUntil] = token.split(".");
+  if (hash === lastHash && !(Date.now() >= Number(lastUntil))) return [];
+  const { values = [], messages, until = "never" } = await outcome();
+  if (values.length === 0 && Number(loaded) > 0) messages.unshift("Unloaded its variables.");
+  return [
+    ...line(dialect, "unload"),
+    ...values.flatMap(([name, value]) => line(dialect, "set", name, value)),
+    ...line(dialect, "note", `${values.length}.${hash}.${until}`),
+    ...messages.flatMap((message) => line(dialect, "say", printable(there(() => shorten(message))))),
+  ];
+}
