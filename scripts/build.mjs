@@ -16,6 +16,7 @@ const results = await Promise.all([
   bundle("run", "src/client/cli/start/quick-run.ts"),
   bundle("hook", "src/client/cli/start/quick-hook.ts"),
   bundle("index", "src/client/index.ts"),
+  bundle("config", "src/client/config.ts"),
   bundle("daemon", "src/daemon/main.ts"),
   bundle("wrap-key", "src/daemon/hardening/wrap-main.ts"),
   bundle("keychain", "src/client/unlocking/keychain-main.ts"),

@@ -67,6 +67,7 @@ export function writeLibrary() {
     "index.d.mts": 'export * from "./types/client/index.js";\n',
     "register.mjs": registerModule(),
     "register.d.mts": "export {};\n",
+    "config.d.cts": "export {};\n",
     "types/package.json": '{ "type": "commonjs" }\n',
   };
   for (const [name, text] of Object.entries(files)) writeFileSync(join(dist, name), text);

@@ -30,6 +30,7 @@ export type ErrorReason =
   | "outcome-unknown"
   | "timeout"
   | "version-mismatch"
+  | "interrupted"
   | "cancelled";
 
 /** What a {@link VaultError} may say beyond its code and message. */

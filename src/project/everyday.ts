@@ -1,8 +1,5 @@
-// The command lines that are run all day, which are answered without the full parser: by Node, or by the daemon.
-
-import { existsSync } from "node:fs";
-import { basename, resolve } from "node:path";
-import { workingFolder } from "../system/surroundings.js";
+import { basename } from "node:path";
+import { isRunnable } from "../system/programs.js";
 import { isName } from "../vault/secrets/names.js";
 import type { VaultChoice } from "./locate.js";
 import { withDefaults } from "./locate.js";
@@ -51,9 +48,7 @@ export function isPlain({ command, operands, program }: Everyday, wanted: string
 }
 
 /** What the audit log calls a `run`: it names the program, and none of its arguments. */
-export function runLabel([program = ""]: readonly string[]): string {
-  // What is no file may be a whole command line, an assignment or a URL, of which only a first word is safe to log.
-  const isFile = /[\\/]/.test(program) && existsSync(resolve(workingFolder(), program));
-  const name = isFile ? basename(program) : /^[\w.+-]+(?![^=\s])/.exec(program)?.[0];
-  return name ? `env-vault run ${name}` : "env-vault run";
+export function runLabel([program = ""]: readonly string[], isFound = isRunnable(program)): string {
+  // What is no program may be a whole command line, an assignment, or a value that was pasted in the wrong place.
+  return isFound ? `env-vault run ${basename(program)}` : "env-vault run";
 }

@@ -145,10 +145,17 @@ function withKey(
   subject: Subject,
   method: Operation | undefined,
   view: View,
-  report: Pace["report"],
+  outer: Pace,
 ): WithKey {
   const session = method ? sessions.use(subject.path, method) : sessions.require(subject.path).session;
-  const pace = { report, check: () => session.checkWriting() };
+  const paceWith = (check: () => void): Pace => ({
+    report: outer.report,
+    check() {
+      outer.check?.();
+      check();
+    },
+  });
+  const pace = paceWith(() => session.checkWriting());
   return {
     session,
     pace,
@@ -157,7 +164,7 @@ function withKey(
       const check = (): void => {
         for (const holder of holders) holder.checkReading();
       };
-      const result = inSlices(work, { report, check });
+      const result = inSlices(work, paceWith(check));
       if (result instanceof Promise)
         for (const [at, layer] of layers.entries()) holders[at]?.store.keepFor(layer, result);
       return result;
@@ -183,9 +190,9 @@ function withKey(
   };
 }
 
-function withoutKey(sessions: Sessions, subject: Subject, view: View, report?: Pace["report"]): WithoutKey {
+function withoutKey(sessions: Sessions, subject: Subject, view: View, pace: Pace = {}): WithoutKey {
   const load = (source: Source): Listing => sessions.listing(source);
-  return { own: () => load(subject), stack: () => view(loadStack(subject, load)), pace: { report } };
+  return { own: () => load(subject), stack: () => view(loadStack(subject, load)), pace };
 }
 
 /** Runs one operation. A listing or a read takes the state of the files within the call, and a small one ends there. */
@@ -195,11 +202,11 @@ export function perform<M extends Operation>(
   method: M,
   params: Params<M>,
   view: View = same,
-  report?: Pace["report"],
+  pace: Pace = {},
 ): Result<M> | Promise<Result<M>> {
   const vault = policyOf(method).needsKey
-    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view, report)
-    : withoutKey(sessions, subject, view, report);
+    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view, pace)
+    : withoutKey(sessions, subject, view, pace);
   // The table's type ties this to `needsKey`, which narrowing cannot follow.
   return HANDLERS[method](vault as never, params);
 }

@@ -53,12 +53,17 @@ export class Session {
   /** Throws if a long write has to give up. */
   checkWriting(): void {
     if (this.#interrupted)
-      throw new VaultError("LOCKED", `${this.path} was locked meanwhile. Nothing was changed.`, { next: "unlock" });
+      throw new VaultError("LOCKED", `${this.path} was locked meanwhile. Nothing was changed.`, {
+        reason: "interrupted",
+        next: "unlock",
+      });
   }
 
   /** Throws if a long read has to give up, as it does at any lock. */
   checkReading(): void {
-    if (!this.isOpen()) throw lockedError(this.path, this.reason);
+    if (this.isOpen()) return;
+    this.checkWriting();
+    throw lockedError(this.path, this.reason);
   }
 
   /** Like {@link Session.isOpen}, after taking in what others did to the file. Does not postpone the relock. */

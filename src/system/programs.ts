@@ -35,6 +35,12 @@ export function firstProgram(places: string[], extensions = process.env.PATHEXT)
   return places.flatMap((place) => endings.map((ending) => place + ending)).find(isExecutable);
 }
 
+/** Whether a shell would find `program`. */
+export function isRunnable(program: string): boolean {
+  const folders = isPath(program) ? [""] : (process.env.PATH ?? "").split(delimiter);
+  return firstProgram(folders.map((folder) => resolve(folder, program))) !== undefined;
+}
+
 /**
  * The absolute path by which to start `program`. Throws ENOENT, as starting it would, if the PATH has none.
  * On Windows, `.cmd` and `.bat` files count only with `scripts`, since Node itself does not start them.

@@ -7,7 +7,7 @@ import { acquireLock } from "../../src/vault/file/write-lock.js";
 import { canReadMemory, findIn, memoryOf } from "../support/memory.js";
 import { unless } from "../support/programs.js";
 import { fromWire, stockClient, toWire } from "../support/rpc.js";
-import { sandbox } from "../support/sandbox.js";
+import { eventually, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 
 const COUNT = 20_000;
 const secretsOf = (count, value = "value") =>
@@ -65,6 +65,25 @@ test("a lock in the middle of an import ends it, and leaves the file as it was",
   expect((await imported).message).toContain("was locked meanwhile. Nothing was changed.");
   expect(box.read(vault)).toBe(before);
   expect(existsSync(`${vault}.env-vault-lock`)).toBe(false);
+});
+
+test("an import does not undo the lock that ended it, and ends with its client", async () => {
+  const { box, vault, other, writing } = await twoClients();
+  const before = box.read(vault);
+  const input = secretsOf(4 * COUNT)
+    .map(({ name }) => `${name}=value\n`)
+    .join("");
+  const locked = box.start(["import", "-"], { input, env: WITH_PASSPHRASE });
+  await writing();
+  await other.call("lockAll");
+  expect(await locked.done).toMatchObject({ code: 3, stderr: expect.stringContaining("was locked meanwhile") });
+
+  await box.unlock();
+  const killed = box.start(["import", "-"], { input });
+  await writing();
+  killed.kill("SIGINT");
+  await eventually(() => expect(existsSync(`${vault}.env-vault-lock`)).toBe(false));
+  expect(box.read(vault)).toBe(before);
 });
 
 test("a daemon that is stopped in the middle of an import finishes it", async () => {

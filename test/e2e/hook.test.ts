@@ -5,7 +5,7 @@ import { buildFront, lacksFront, withoutNode } from "../support/front.js";
 import { lacks } from "../support/programs.js";
 import { eventually, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 
-const AWKWARD = "it's \\ \"$(touch ran)\" `touch ran` !! ~ * é\n\nend\n";
+const AWKWARD = 'it\'s \\ "$(touch ran)" `touch ran` !! ~ * é\n\nend\n';
 const SHELLS = {
   bash: { args: ["--norc", "-i"], setUp: 'set -u; eval "$(env-vault hook bash)"', status: "$?", trace: "set -x" },
   zsh: {
@@ -47,7 +47,12 @@ async function prompt(box, token = "0", options = {}) {
 describe.each(Object.keys(SHELLS))("in %s", (shell) => {
   test.skipIf(lacks(shell))("values come with the folder, and go with it and with the lock", async () => {
     const values = { TOKEN: "s3cret-token", AWKWARD, EMPTY: "", WORD: "plain", OLD: "new" };
-    const box = await sandbox().unlocked({ ...values, PROMPT_COMMAND: "touch ran", LD_PRELOAD: "x", NODE_OPTIONS: "x" });
+    const box = await sandbox().unlocked({
+      ...values,
+      PROMPT_COMMAND: "touch ran",
+      LD_PRELOAD: "x",
+      NODE_OPTIONS: "x",
+    });
     const { enter, variables } = await openShell(box, shell, { OLD: "old one" });
 
     expect(await enter(`cd ${box.dir}`)).toContain(".env.vault is not allowed to set variables. Run `env-vault allow`");

@@ -10,7 +10,7 @@ import { failure, library } from "../support/library.js";
 import { connectAgent } from "../support/mcp.js";
 import { lacks } from "../support/programs.js";
 import { WITH_PASSPHRASE } from "../support/sandbox.js";
-import { member, repository, withGuest } from "../support/team.js";
+import { diverge, member, repository, withGuest } from "../support/team.js";
 import { newIdentity } from "../vault/scratch.js";
 
 const refusal = (text = "`env-vault trust") => ({ code: 5, stdout: "", stderr: expect.stringContaining(text) });
@@ -225,6 +225,39 @@ test.skipIf(lacks("git"))("ENV_VAULT_TRUST admits one vault on a fresh machine, 
   for (const wrong of ["", "ev1-12"]) expect((await run(box, "get A", pinned("second", wrong))).code).toBe(2);
   box.write(box.vault, await forged(box, { id: JSON.parse(box.read(box.vault)).id }));
   expect(await run(box, "set A 1", pinned("third"))).toMatchObject(refusal("ENV_VAULT_TRUST"));
+  // Nor does it help that a command without the pin has unlocked it.
+  await box.as(["trust", "--yes"]);
+  await box.as(["unlock"]);
+  for (const line of ["get A", "run -- true", "set A 1", "trust --yes"])
+    expect(await run(box, line, { env: { ENV_VAULT_TRUST: pin } }), line).toMatchObject(refusal("ENV_VAULT_TRUST"));
+  expect((await box.run(["get", "A"], { env: { ENV_VAULT_TRUST: "" } })).code).toBe(2);
+  await box.ok(["export"], { env: { ENV_VAULT_TRUST: (await box.ok(["trust", "--show"])).trim() } });
+});
+
+test.skipIf(lacks("git"))("a write names a recipient whom a revert took off the list, until a rotation", async () => {
+  const box = await repository({ A: "0" });
+  await withGuest(box);
+  await box.git("revert", "HEAD");
+  expect((await run(box, "set B 1")).stderr).toMatch(/ci got the master key .* run `env-vault rotate`/);
+  expect((await box.run(["doctor"])).stdout).toMatch(/warning +trust +ci got/);
+  await box.as(["rotate"]);
+  expect((await run(box, "set B 2")).stderr).not.toContain("master key");
+});
+
+test.skipIf(lacks("git"))("a branch with a key of its own does not keep the last good copy", async () => {
+  const box = await repository({ A: "0" });
+  await diverge(
+    box,
+    () => box.as(["rotate"]).then(() => box.store({ MAIN: "1" })),
+    () => box.as(["rotate"]),
+  );
+  await box.git("checkout", "-q", "other");
+  await box.as(["rotate"]);
+  await box.git("checkout", "-qf", "main");
+  await box.as(["unlock"]);
+  box.write(box.vault, "");
+  await box.as(["repair", "--yes"]);
+  expect(await box.values()).toEqual({ A: "0", MAIN: "1" });
 });
 
 test.skipIf(lacks("git"))("--all-envs adds and removes everywhere, and a removal from one names the rest", async () => {

@@ -41,6 +41,7 @@ import { registerUi } from "./commands/ui.js";
 import { registerUnlock } from "./commands/unlock.js";
 import { registerWatch } from "./commands/watch.js";
 import { globalOptions } from "./context/global-options.js";
+import { paint } from "./terminal/colour.js";
 import { print } from "./terminal/output.js";
 
 const GROUPS: [string, Register[]][] = [
@@ -77,8 +78,12 @@ const EXAMPLES = `Examples:
   env-vault get API_KEY                      print it
   env-vault run -- npm start                 run a command with every secret`;
 
+const MORE = `Also for every day: list, edit, delete, status, lock, check, export, ui
+  -e NAME chooses an environment, -f PATH a vault file, and -g your personal vault.
+  \`env-vault help\` lists all commands by group, and \`help COMMAND\` explains one.`;
+
 const COMMON_FLAGS =
-  "\nThe flags that choose and open a vault (-f, -e, -g and others) work here too. See `env-vault --help`.";
+  "\nThe flags that choose and open a vault (-f, -e, -g and others) work here too. See `env-vault help`.";
 
 function addGlobalOptions(command: Command): void {
   for (const option of globalOptions()) command.addOption(option.hideHelp(command.parent !== null));
@@ -86,8 +91,17 @@ function addGlobalOptions(command: Command): void {
   command.commands.forEach(addGlobalOptions);
 }
 
+/** A newcomer should meet examples and commands first, and the flags last. The short form fits on a screen. */
+function formatHelp(program: Command, helper: Help, isWhole: boolean): string {
+  const [usage, about, flags, first, ...groups] = Help.prototype.formatHelp
+    .call(helper, program, helper)
+    .trimEnd()
+    .split("\n\n");
+  return `${[usage, about, first, EXAMPLES, ...(isWhole ? [...groups, flags] : [MORE])].join("\n\n")}\n`;
+}
+
 /** The whole command line. */
-export function buildProgram(): Command {
+export function buildProgram({ wholeHelp = false } = {}): Command {
   const program: Command = new Command("env-vault")
     .description("ssh-agent for environment secrets: unlock once, read fast, lock when idle.")
     .enablePositionalOptions()
@@ -100,7 +114,7 @@ export function buildProgram(): Command {
           text
             .replace(/^error:/, "env-vault:")
             .split("\n")
-            .map(printable)
+            .map((line) => line && paint(2, "red", printable(line)))
             .join("\n"),
         ),
     })
@@ -110,16 +124,9 @@ export function buildProgram(): Command {
     .helpCommand("help [command]", "show how a command is used")
     .version(VERSION, "-V, --version", "print the version");
   addGlobalOptions(program);
-  // A newcomer should meet examples and commands first, and the flags last.
   return program.configureHelp({
     subcommandTerm: (command) => command.name(),
-    formatHelp: (command, helper) => {
-      const [usage, about, flags, ...groups] = Help.prototype.formatHelp
-        .call(helper, command, helper)
-        .trimEnd()
-        .split("\n\n");
-      return `${[usage, about, groups[0], EXAMPLES, ...groups.slice(1), flags].join("\n\n")}\n`;
-    },
+    formatHelp: (command, helper) => formatHelp(command, helper, wholeHelp),
   });
 }
 
@@ -130,7 +137,7 @@ function helpTopic(program: Command, words: string[]): Command {
     if (child) return child;
     throw new VaultError(
       "INVALID",
-      `There is no command "${words.join(" ")}". Run \`env-vault --help\` to see them all.`,
+      `There is no command "${words.join(" ")}". Run \`env-vault help\` to see them all.`,
     );
   }, program);
 }
@@ -138,8 +145,8 @@ function helpTopic(program: Command, words: string[]): Command {
 /** Runs one command. Its failure is thrown, apart from wrong usage, which commander has explained already. */
 export async function runProgram(args: string[]): Promise<void> {
   try {
-    const program = buildProgram();
     const [first, ...rest] = args;
+    const program = buildProgram({ wholeHelp: first === "help" });
     if (first === "help" && !rest.some((word) => word === "help" || word.startsWith("-")))
       helpTopic(program, rest).outputHelp();
     else await program.parseAsync(args, { from: "user" });

@@ -10,6 +10,7 @@ import { loadNative } from "../../system/native.js";
 import { isPipeRestricted } from "../../system/pipe-access.js";
 import { checkFolder, checkSocket } from "../../system/socket-checks.js";
 import type { Link } from "../transport/connection.js";
+import { FIRST_RELEASE } from "../transport/first-release.js";
 import { connectIfRunning } from "../transport/start-daemon.js";
 import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
 import { octal, privacyOf } from "./permissions.js";
@@ -108,9 +109,10 @@ async function askDaemon(link: Link, heard: (info: Info) => void): Promise<Findi
   }
   if (!connection) return ok("The daemon is not running. `env-vault unlock` starts it.");
   try {
-    const { grant, pid, version } = connection.hello;
+    const { grant, pid, version, format } = connection.hello;
     if (grant) return ok(`ENV_VAULT_SOCK names grant ${grant}, which answers.`);
     heard(await connection.call("info", {}));
+    if (format === undefined) return warning(FIRST_RELEASE, RESTART_ADVICE);
     if (version === VERSION) return ok(`The daemon is running (pid ${pid}).${logoutNote(link.address)}`);
     return warning(`The daemon is release ${version}, and this is ${VERSION}.`, RESTART_ADVICE);
   } finally {

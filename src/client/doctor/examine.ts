@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { formatDuration } from "../../base/duration.js";
 import { throwAbout } from "../../base/errors.js";
 import type { Spell } from "../../base/next-step.js";
-import { plainly } from "../../base/next-step.js";
+import { plainly, wordStep } from "../../base/next-step.js";
 import { commandsOn } from "../../project/advice.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../project/locate.js";
@@ -16,6 +16,7 @@ import { durationSetting, readSetting } from "../settings/settings.js";
 import type { Link } from "../transport/connection.js";
 import type { Header } from "../unlocking/key-sources.js";
 import { keychainState } from "../unlocking/keychain-state.js";
+import { recallKey } from "../unlocking/trust.js";
 import { termsForDaemon } from "../unlocking/unlock.js";
 import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
 import { daemonChecks } from "./daemon.js";
@@ -75,6 +76,15 @@ function sharedKeysFinding(path: string, header: Header | undefined): Finding {
   return warning(`These share a master key, as a copy does with its original: ${pairs.join("; ")}.`, fix);
 }
 
+function trustFinding(path: string, header: Header | undefined): Finding {
+  if (!header) return skipped("There is no readable vault to recognise.");
+  const recalled = recallKey(path, header);
+  if (recalled.warning) return warning(recalled.warning);
+  if (!recalled.isStranger) return ok("Nothing that this machine remembers speaks against the vault's key.");
+  const fact = `${path} lists none of the keys that this machine knows for it. It is older than those, or was replaced.`;
+  return warning(fact, wordStep("trust", undefined, commandsOn(path)));
+}
+
 function argon2Finding(): Finding {
   if (loadNative("@node-rs/argon2")) return ok("Argon2id runs natively.");
   return warning("Native Argon2id is off: unlocking is as safe, but slower.", installAdvice("@node-rs/argon2"));
@@ -109,6 +119,7 @@ export async function examine(installation: Installation): Promise<Check[]> {
     await check("state-folder", () => folderFinding(stateFolder())),
     await check("vault", vaultFinding),
     await check("shared-keys", () => sharedKeysFinding(path, header)),
+    await check("trust", () => trustFinding(path, header)),
     await check("identity", identityFinding),
     await check("keychain", () => keychainFinding(header, commandsOn(path))),
     ...(await daemonChecks(installation.link)),

@@ -6,6 +6,7 @@ import { mainWorktreePath } from "../../system/worktree.js";
 import type { SignedDocument, Slot } from "../../vault/file/document.js";
 import { parse } from "../../vault/file/format.js";
 import { wrapKey } from "../../vault/keys/age.js";
+import { hasForgotten } from "../../vault/keys/descent.js";
 import { isKeyOf, randomKey } from "../../vault/keys/keys.js";
 import type { Closed } from "../../vault/merge/keyring.js";
 import { everyState, parseSides } from "../../vault/merge/keyring.js";
@@ -19,6 +20,7 @@ import { withPassersBy } from "./passers-by.js";
 
 /** Escaping makes a request larger than the files in it. */
 const MAX_FOR_DAEMON = MAX_REQUEST_BYTES * 0.7;
+const FORGOTTEN = "Its key was forgotten by a later rotation, so someone who could open it then has to merge it.";
 
 /** Merges the sides of one conflict wherever their keys are: in the daemon, in this process, or some in each. */
 export class Merger {
@@ -128,7 +130,8 @@ export class Merger {
           yield await obtainKey(document, label, round);
         } catch (error) {
           if (round.prompt) throw error;
-          if (!hasCode(error, "LOCKED")) this.#obstacle = explain(error, this.#path);
+          if (sides.some((other) => hasForgotten(other.document, document.keyId))) this.#obstacle = FORGOTTEN;
+          else if (!hasCode(error, "LOCKED")) this.#obstacle = explain(error, this.#path);
         }
       }
     }

@@ -20,15 +20,15 @@ function shellWord(path: string): string {
   return `'${path.replaceAll(sep, "/").replaceAll("'", "'\\''")}'`;
 }
 
-/** Editors start git without the user's PATH, while an upgrade of Node moves the files. So the command tries both. */
-function launcher(node: string, script: string): string {
-  const [program, file] = [shellWord(node), shellWord(script)];
-  return `ev() { if test -x ${program} && test -f ${file}; then ${program} ${file} "$@"; else env-vault "$@"; fi; }; ev`;
+/** Defines `ev`. Editors start git without the user's PATH, while an upgrade of Node moves the files, so it tries both. */
+export function launcher(): string {
+  const [program, file] = [shellWord(process.execPath), shellWord(join(import.meta.dirname, "env-vault.cjs"))];
+  return `ev() { if test -x ${program} && test -f ${file}; then ${program} ${file} "$@"; else env-vault "$@"; fi; };`;
 }
 
 /** Defines the drivers in the repository's config, which linked worktrees share and clones do not get. */
-function installDrivers(top: string, node: string, script: string): void {
-  const command = launcher(node, script);
+function installDrivers(top: string): void {
+  const command = `${launcher()} ev`;
   const settings = {
     [`merge.${DRIVER}.name`]: "env-vault, secret by secret",
     // Git quotes %P itself.
@@ -73,15 +73,19 @@ function assignDrivers(top: string, vaults: readonly string[]): boolean {
   return added.length > 0;
 }
 
-/** Brings the config that the first release wrote up to date. */
+/** Replaces the config that the first release wrote, which may name a copy of that release that is still on disk. */
 export function upgradeDrivers(folder: string): void {
-  if (askGit(folder, ["config", "--local", RECURSIVE])?.toString().trim() === "binary")
-    askGit(folder, ["config", "--local", RECURSIVE, "text"]);
+  if (askGit(folder, ["config", "--local", RECURSIVE])?.toString().trim() !== "binary") return;
+  try {
+    installDrivers(folder);
+  } catch {
+    // The config is read-only or in use. The next command tries again.
+  }
 }
 
 /** Has the repository around `folder` use this program for its vaults. Gives whether `.gitattributes` changed. */
 export function setUpGit(folder: string, vaults: readonly string[]): boolean {
   const top = realpathSync.native(workTree(folder));
-  installDrivers(top, process.execPath, join(import.meta.dirname, "env-vault.cjs"));
+  installDrivers(top);
   return assignDrivers(top, vaults);
 }

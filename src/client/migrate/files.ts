@@ -50,6 +50,14 @@ export function isBackup(name: string): boolean {
   );
 }
 
+/** Whether a file's name says that it is a `.env` file with real values, or a copy of one. */
+export function isEnvFile(name: string): boolean {
+  const [fits, mode] = ENV_FILE.exec(name) ?? [];
+  return (
+    (fits !== undefined && (mode === undefined || isMode(mode))) || (/^\.env(?![a-z])/.test(name) && isBackup(name))
+  );
+}
+
 /** Whether a file's name says that it holds one person's values. */
 export function isLocalFile(path: string): boolean {
   return /\.local(\.env)?$/.test(basename(path));

@@ -1,6 +1,7 @@
-import { join, relative } from "node:path";
+import { basename, join, relative } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import { fields, git, startGit, workTree } from "../git/process.js";
+import { isEnvFile } from "../migrate/files.js";
 import type { Scannable } from "./files.js";
 
 const SUBMODULE = "160000";
@@ -15,6 +16,26 @@ function stagedBlobs(paths: readonly string[]): { blob: string; path: string }[]
     if (index % 2 === 1 || mode === SUBMODULE || blob === undefined) return [];
     return { blob, path: relative(cwd, join(top, listing[index + 1] ?? "")) };
   });
+}
+
+/** A line that gives a name a value, other than one that dotenvx or sops has encrypted. */
+const ASSIGNMENT =
+  /^[ \t]*(?:export )?(?!DOTENV_PUBLIC_KEY|sops_)[\w.-]+[ \t]*=[ \t]*(?!["']?(?:encrypted:|ENC\[)|""|'')[^\s#]/m;
+
+function isPublic(path: string): boolean {
+  return String(fields(git(process.cwd(), ["check-attr", "-z", "env-vault", "--", path]))[2]) === "public";
+}
+
+/** The staged `.env` files that hold values, less those that git's attributes call public. It needs no key. */
+export function stagedPlaintext(paths: readonly string[]): string[] {
+  // Without NULs and a byte order mark, ASCII in UTF-16 reads like any other.
+  const text = (blob: string): string =>
+    git(process.cwd(), ["cat-file", "blob", blob])
+      .toString("latin1")
+      .replace(/^[\x80-\xff]+|\0/g, "");
+  return stagedBlobs(paths).flatMap(({ blob, path }) =>
+    isEnvFile(basename(path)) && ASSIGNMENT.test(text(blob)) && !isPublic(path) ? path : [],
+  );
 }
 
 /** The files that the next commit adds or changes, as git's index has them. */

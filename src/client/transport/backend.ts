@@ -40,7 +40,8 @@ export class RecoveringBackend implements Backend {
       try {
         return await this.#inner.call(method, params);
       } catch (error) {
-        if (!hasCode(error, "LOCKED") || attempt === ROTATION_ATTEMPTS) throw error;
+        // Whoever locked the vault under this request does not want it unlocked again.
+        if (!hasCode(error, "LOCKED") || error.reason === "interrupted" || attempt === ROTATION_ATTEMPTS) throw error;
         // Any other lock that follows an unlock is somebody's wish, or has a cause that unlocking does not cure.
         if (attempt > 1 && !(await this.#wasRotated())) throw error;
         // A refusal that arrives after another call has dealt with the lock needs no prompt of its own.

@@ -2,7 +2,9 @@ import { hasReason, VaultError } from "../../base/errors.js";
 import type { VaultChoice } from "../../project/locate.js";
 import type { Unlocking, VaultEvent } from "../../protocol/events.js";
 import type { Method, Params, Result, VaultMethod } from "../../protocol/methods.js";
+import { policyOf } from "../../protocol/methods.js";
 import type { Subject } from "../../session/subject.js";
+import { givenPins } from "../../vault/keys/pin.js";
 import type { Backend } from "./backend.js";
 import type { Connection, Link } from "./connection.js";
 import { explainDenial } from "./daemon-access.js";
@@ -123,7 +125,9 @@ function callOn<M extends Method>(
   params: Params<M>,
 ): Promise<Result<M>> {
   const { vault, local, isGrant } = target;
+  // The daemon may have been given the key by a command that had no pin.
+  const pinned = { ...params, pins: policyOf(method).needsKey ? givenPins() : undefined };
   if (connection.hello.format === undefined)
-    return callFirstRelease(connection, vault, local ?? !isGrant, method, params);
-  return connection.call(method, { ...params, vault, local });
+    return callFirstRelease(connection, vault, local ?? !isGrant, method, pinned);
+  return connection.call(method, { ...pinned, vault, local });
 }

@@ -7,6 +7,10 @@ import type { Unlocking } from "../../protocol/events.js";
 import type { Method, Params, Result } from "../../protocol/methods.js";
 import type { Connection } from "./connection.js";
 
+/** What a user should know of one. */
+export const FIRST_RELEASE =
+  "The running daemon is from an earlier release, which forgets --confirm and --max-lifetime at the next unlock.";
+
 /** Parameters that it would refuse, and that change nothing where there is no reference and no mark. */
 function withoutIdleParams(params: object): object {
   const {
@@ -64,6 +68,7 @@ export async function callFirstRelease<M extends Method>(
   const isLayered = ["get", "getMany", "list", "has", "grant"].includes(method);
   if (isLayered && withLocal && vault && existsSync(localLayerOf(vault))) throw tooOld("local layers");
   if ("passive" in params && params.passive) throw tooOld("how to read without postponing the relock");
+  if ("pins" in params && params.pins) throw tooOld("ENV_VAULT_TRUST");
   const answer =
     method === "unlock"
       ? (unlockFirstRelease(connection, vault, params as Params<"unlock">) as Promise<Result<M>>)

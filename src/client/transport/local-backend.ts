@@ -46,7 +46,8 @@ export class LocalBackend implements Backend {
   async call<M extends VaultMethod>(method: M, unchecked: Params<M>): Promise<Result<M>> {
     const params = parseParams(method, unchecked);
     if (isOperation(method)) {
-      const run = async () => perform(this.#sessions, this.subject, method, params as never, undefined, watcher.report);
+      const run = async () =>
+        perform(this.#sessions, this.subject, method, params as never, undefined, { report: watcher.report });
       return (await watcher.around(run)) as Result<M>;
     }
     const controls: { [S in Exclude<VaultMethod, Operation>]: (params: Params<S>) => Promise<Result<S>> } = {

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { causeOf, hasCode, VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import { MIB } from "../../base/units.js";
+import { explain } from "../../project/advice.js";
 import { readUserFile } from "../../system/user-file.js";
 import type { Document } from "../../vault/file/document.js";
 import { isKeyOf, KEY_BYTES } from "../../vault/keys/keys.js";
@@ -159,7 +160,7 @@ async function fromSlots(
     const canGoOn =
       path === undefined ? hasCode(error, "DENIED") && sources.passphrase !== undefined : sources.prompt !== undefined;
     if (!hasPassphrase || !canGoOn) throw error;
-    if (path !== undefined) sources.warn?.(`The default identity did not open it: ${causeOf(error)}`);
+    if (path !== undefined) sources.warn?.(`The default identity did not open it: ${explain(error, label)}`);
   }
   return { key: await fromPassphrase(header, label, sources), byPassphrase: true };
 }

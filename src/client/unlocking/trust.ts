@@ -3,41 +3,23 @@
 
 import { basename, dirname, join, resolve } from "node:path";
 import { VaultError } from "../../base/errors.js";
-import { splitList } from "../../base/list.js";
-import { plainly } from "../../base/next-step.js";
 import type { Secret } from "../../base/secret.js";
+import { commandsOn } from "../../project/advice.js";
 import { ownerOf } from "../../project/local-layer.js";
 import { knownStackOf, stackOf } from "../../project/stack.js";
 import type { Subject } from "../../session/subject.js";
 import { trustFolder } from "../../system/folders.js";
-import type { Opened, SignedDocument } from "../../vault/file/document.js";
+import type { Document, Opened, SignedDocument } from "../../vault/file/document.js";
 import { openDocument } from "../../vault/file/format.js";
 import type { Source } from "../../vault/file/load.js";
 import { readDocument, readExtends } from "../../vault/file/load.js";
 import { likelyVaultPath } from "../../vault/file/path.js";
-import { lineageOf } from "../../vault/keys/descent.js";
-import { KnownKeys } from "../../vault/keys/known-keys.js";
+import { lineageOf, listsKey } from "../../vault/keys/descent.js";
+import { KnownKeys, unlistedHolders } from "../../vault/keys/known-keys.js";
+import { checkPinned, givenPins } from "../../vault/keys/pin.js";
+import { listNames } from "../../vault/secrets/names.js";
 import type { KeySources } from "./key-sources.js";
 import { obtainKey } from "./key-sources.js";
-
-const PIN = "ENV_VAULT_TRUST";
-const PREFIX = "ev1-";
-
-/** What `ENV_VAULT_TRUST` takes. It names the vault's first key, so no rotation changes it. */
-export function pinOf(lineage: readonly string[]): string {
-  return PREFIX + lineage[0];
-}
-
-function pins(): string[] | undefined {
-  // An empty variable, as for a secret that CI withholds, must not turn the check off.
-  const text = process.env[PIN];
-  const given = text === undefined ? undefined : splitList(text);
-  if (given?.every((pin) => /^ev1-[0-9a-f]{40}$/.test(pin)) !== false) return given;
-  throw new VaultError(
-    "INVALID",
-    `${PIN} is not a fingerprint. Set it to what ${plainly("trust --show")} prints, or unset it.`,
-  );
-}
 
 /** What is remembered of the file at `path`, and of each link that led to it: a push can put a link in a vault's place. */
 export function memoriesOf(path: string, links: readonly string[] = []): KnownKeys[] {
@@ -68,11 +50,8 @@ export function withOpened<T>(document: SignedDocument, key: Secret, label: stri
 export function checkTrust(vault: Opened, memories: KnownKeys[], byPassphrase: boolean): void {
   const { label } = vault;
   const isLocal = ownerOf(label) !== undefined;
-  const wanted = isLocal ? undefined : pins();
-  if (wanted && !lineageOf(vault).some((fingerprint) => wanted.includes(PREFIX + fingerprint))) {
-    const advice = `If it should be, add what ${plainly("trust --show")} prints for it on a machine that knows it`;
-    throw new VaultError("DENIED", `${label} is not a vault that ${PIN} names. ${advice}.`, { reason: "untrusted" });
-  }
+  const wanted = isLocal ? undefined : givenPins();
+  if (wanted) checkPinned(vault, wanted);
   const standings = memories.map((memory) => memory.standingOf(vault));
   // A local layer is made here or not at all, so it has no first use.
   const isStranger = standings.includes("stranger") || (isLocal && !standings.includes("related"));
@@ -111,4 +90,18 @@ export async function knownLineages(subject: Subject, sources: KeySources): Prom
     lineages.set(path, known?.lineage ?? key?.consume(() => withOpened(document, key, path, lineageOf)) ?? []);
   }
   return lineages;
+}
+
+/** What this machine remembers of the vault's present key. It takes no key, so it is good for advice alone. */
+export function recallKey(
+  path: string,
+  document: Pick<Document, "keyId" | "formerKeys" | "slots">,
+): { isStranger: boolean; warning: string | undefined } {
+  const known = memoriesOf(path)[0]?.all() ?? [];
+  const unlisted = known.flatMap((key) => (key.keyId === document.keyId ? unlistedHolders(key, document) : []));
+  const fact = `${listNames(unlisted)} got the master key of ${path}, and can still use it though not listed there`;
+  return {
+    isStranger: known.length > 0 && !known.some(({ keyId }) => listsKey(document, keyId)),
+    warning: unlisted.length > 0 ? `${fact}. To shut them out, run ${commandsOn(path)("rotate")}.` : undefined,
+  };
 }

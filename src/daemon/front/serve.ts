@@ -38,7 +38,8 @@ function interpret({ words, isCompletion }: Invocation) {
   if (isCompletion && (operands.length > 0 || choice.local === false)) return undefined;
   const answer = isCompletion ? complete : COMMANDS.find(([name, names]) => isPlain(everyday, name, names))?.[2];
   const file = realVaultPath(locateVault(choice));
-  const label = command === "run" ? runLabel(program) : `env-vault ${isCompletion ? "completion" : command}`;
+  // The front has found the program.
+  const label = command === "run" ? runLabel(program, true) : `env-vault ${isCompletion ? "completion" : command}`;
   return answer && !passedOver(choice, file) ? { everyday, answer, file, label } : undefined;
 }
 

@@ -18,7 +18,7 @@ import { confirm, confirmRead } from "./confirmation.js";
 import { CONTROLS } from "./controls.js";
 import { whenPrepared } from "./preparation.js";
 import type { Services } from "./request.js";
-import { type Request, subjectOf } from "./request.js";
+import { checkPins, type Request, subjectOf } from "./request.js";
 
 function admit({ daemon, connection }: Request, method: Method): void {
   const { grant } = connection.endpoint;
@@ -59,10 +59,11 @@ function serve<M extends Method>(request: Request, method: M, params: Params<M>,
   const policy = policyOf(method);
   const subject = isOperation(method) || policy.needsKey ? subjectOf(request) : { path: "" };
   note();
+  if (policy.needsKey) checkPins(request, subject);
   if (grant && typeof policy.grant === "object") refuseUncovered(grant, policy.grant.covers(params));
   const run = (view = grant?.view): unknown =>
     isOperation(method)
-      ? perform<Operation>(daemon.sessions, subject, method, params as never, view, request.pace.report)
+      ? perform<Operation>(daemon.sessions, subject, method, params as never, view, request.pace)
       : CONTROLS[method as Exclude<Method, Operation>](request, params as never);
   const reading = readingOf(method, params);
   if (grant && reading?.unresolved) throw new VaultError("DENIED", "A grant serves resolved values only.");
@@ -102,12 +103,15 @@ export async function dispatch(
 ): Promise<unknown> {
   if (!isMethod(method))
     return new ResponseError(ErrorCodes.MethodNotFound, `There is no method ${JSON.stringify(method.slice(0, 40))}.`);
-  const { vault, local, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as Partial<Request>;
+  const { vault, local, pins, ...fields } = (typeof params === "object" ? (params ?? {}) : {}) as Partial<Request>;
   let progress: Progress | undefined;
   const report = (latest: Progress): void => {
     progress = latest;
   };
-  const request: Request = { daemon, connection, audit: log, vault, local, trail: {}, pace: { report } };
+  const check = (): void => {
+    if (connection.closed) throw new VaultError("FAILED", "The client has gone. Nothing was changed.");
+  };
+  const request: Request = { daemon, connection, audit: log, vault, local, pins, trail: {}, pace: { report, check } };
   const record = (outcome: string): void =>
     log.record({ action: method, outcome, ...request.trail, ...connection.who });
   try {

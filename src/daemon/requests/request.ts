@@ -2,10 +2,11 @@ import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import type { Pace } from "../../base/slices.js";
-import { localLayerOf } from "../../project/local-layer.js";
+import { localLayerOf, ownerOf } from "../../project/local-layer.js";
 import type { AuditEntry, Protections } from "../../protocol/events.js";
 import type { Sessions } from "../../session/sessions.js";
 import type { Subject } from "../../session/subject.js";
+import { checkPinned } from "../../vault/keys/pin.js";
 import type { Confirmer } from "../confirmer.js";
 import type { Connection } from "../connections/connection.js";
 import type { Grants } from "../grants.js";
@@ -37,7 +38,9 @@ export interface Request {
   vault: unknown;
   /** The `local` parameter, as it was sent. */
   local: unknown;
-  /** Takes note of how far it has come. */
+  /** The `pins` parameter, as it was sent. */
+  pins: unknown;
+  /** Takes note of how far it has come, and ends long work for a client that has gone. */
   pace: Pace;
   /** What the audit log will say of it. Filled in as it becomes known, so that refusals have it too. */
   trail: Pick<AuditEntry, "vault" | "names" | "detail">;
@@ -69,4 +72,12 @@ export function subjectOf(request: Request): Subject {
     throw new VaultError("DENIED", "This grant serves a local layer. Ask for one that was made with --no-local.");
   }
   return { path, local: grant ? grant.local : local };
+}
+
+/** Refuses unlocked layers that the client's pins do not name. A locked one is refused by whatever needs it. */
+export function checkPins({ daemon: { sessions }, pins }: Request, { path }: Subject): void {
+  if (pins === undefined) return;
+  if (!Array.isArray(pins)) throw new VaultError("INVALID", '"pins" must be a list of fingerprints.');
+  for (const layer of sessions.layersOf(path, false))
+    if (ownerOf(layer) === undefined && sessions.find(layer)) checkPinned(sessions.opened(layer), pins);
 }

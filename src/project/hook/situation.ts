@@ -2,8 +2,8 @@
 
 import { statSync } from "node:fs";
 import type { VaultState } from "../../protocol/events.js";
-import { loadVaultFile } from "../../vault/file/read-ahead.js";
 import { realVaultPath } from "../../vault/file/path.js";
+import { loadVaultFile } from "../../vault/file/read-ahead.js";
 import { commandsOn } from "../advice.js";
 import { localLayerOf, ownerOf } from "../local-layer.js";
 import { locateVault, nearestVault, withDefaults } from "../locate.js";

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { listsKey } from "../keys/descent.js";
 import type { Document } from "./document.js";
@@ -24,10 +24,15 @@ export class LastGoodCopy {
     return name && join(this.#folder, name);
   }
 
-  /** Whether the copy is of this vault, under a key that it has not come by: a later one, or another branch's. */
+  /** Whether the copy is of this vault, under a key that has replaced the one that it has now. */
   isAheadOf(vault: Identity): boolean {
-    const [id, keyId = ""] = basename(this.find() ?? "").split(".");
-    return id === vault.id && !listsKey(vault, keyId);
+    const path = this.find() ?? "";
+    const [id, keyId = ""] = basename(path).split(".");
+    try {
+      return id === vault.id && !listsKey(vault, keyId) && readFileSync(path).includes(vault.keyId);
+    } catch {
+      return false;
+    }
   }
 
   /**

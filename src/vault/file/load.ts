@@ -90,6 +90,13 @@ export function documentOf({ path, content }: Source): SignedDocument {
   return content === undefined ? readDocument(path) : parse(content, path);
 }
 
+/** What comes before the entries, without the cost of parsing those. Not even the checksum vouches for it. */
+export function readHeader(path: string): Omit<Document, "entries"> {
+  const { bytes } = readVaultFile(path);
+  const end = bytes.indexOf(',\n  "entries": [');
+  return end < 0 ? parse(bytes, path) : JSON.parse(`${bytes.subarray(0, end)}}`);
+}
+
 function headOf(path: string): string {
   const head = Buffer.alloc(200);
   withFile(path, (fd) => readSync(fd, head));

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { join } from "node:path";
 import * as v from "valibot";
 import { mainWorktreePath } from "../../system/worktree.js";
-import type { Opened } from "../file/document.js";
+import type { Document, Opened } from "../file/document.js";
 import { renamePatiently } from "../file/held-open.js";
 import { listNames } from "../secrets/names.js";
 import { lineageOf } from "./descent.js";
@@ -44,6 +44,12 @@ export function namedHolders(vault: Opened): Holders {
 
 export function without(holders: Holders, others: Holders): Holders {
   return Object.fromEntries(Object.entries(holders).filter(([id]) => !(id in others)));
+}
+
+/** The recipients who were seen to hold `key`, and whom `document` does not list, as after a revert. */
+export function unlistedHolders(key: KnownKey, { slots }: Pick<Document, "slots">): string[] {
+  const listed = slots.flatMap((slot) => (slot.type === "age" ? hash(slot.recipient) : []));
+  return Object.entries(key.holders).flatMap(([id, name]) => (name === PASSPHRASE || listed.includes(id) ? [] : name));
 }
 
 /**

@@ -96,11 +96,16 @@ test("of layers by name, path or content the later wins, even where it has expir
   );
 });
 
-test("the register module loads before the application, or stops it with one line and our exit code", async () => {
+const PRELOADS = [
+  ["--import", "env-vault/register"],
+  ["--require", "env-vault/config"],
+];
+
+test.each(PRELOADS)("%s %s loads first, or stops the application with one line and our exit code", async (...flag) => {
   const box = await project();
   await box.make({ A: "1", NUL: "\0" }, "production");
   box.write("app.cjs", "console.log(process.env.A);");
-  const start = (env) => box.spawn(process.execPath, ["--import", "env-vault/register", "app.cjs"], { env }).done;
+  const start = (env) => box.spawn(process.execPath, [...flag, "app.cjs"], { env }).done;
   expect(await start({ ENV_VAULT_ENV: "production", ...box.withIdentity })).toMatchObject({
     code: 0,
     stdout: "1\n",
@@ -117,4 +122,17 @@ test("the register module loads before the application, or stops it with one lin
     stdout: "",
     stderr: line("exist: production"),
   });
+});
+
+test("env-vault/config has set the variables when require returns, also from NODE_OPTIONS", async () => {
+  const box = await project();
+  await box.make({ A: "é\n1", SET: "vault", NODE_OPTIONS: "--bad" });
+  const show = "JSON.stringify([process.env.A, process.env.SET, process.env.NODE_OPTIONS])";
+  const start = async (script, env) => {
+    const options = { env: { SET: "mine", ...box.withIdentity, ...env } };
+    return JSON.parse((await box.spawn(process.execPath, ["-p", script], options).done).stdout);
+  };
+  expect(await start(`require("env-vault/config"); ${show}`)).toEqual(["é\n1", "mine", "--bad"]);
+  const NODE_OPTIONS = "-r env-vault/config";
+  expect(await start(show, { NODE_OPTIONS })).toEqual(["é\n1", "mine", NODE_OPTIONS]);
 });

@@ -100,16 +100,10 @@ test("a log keeps two files of bounded size, with the latest lines in them", () 
   );
 });
 
-test("of a command that is no program, the log has at most the first word", async () => {
+test("of a command that is no program, the log has nothing", async () => {
   const box = await sandbox().unlocked();
-  const commands = ["KEY=a/b/SECRET", "curl -u me:a/SECRET", "https://host/SECRET", "a/b\\SECRET", "/bin/sh"];
+  const commands = ["KEY=a/b/SECRET", "curl -u me:a/SECRET", "https://host/SECRET", "SECRET", "/bin/sh"];
   for (const command of commands) await box.run(["run", "--", command, "-c", "true"]);
   const clients = (await box.json(["audit"])).filter(({ action }) => action === "getMany").map(({ client }) => client);
-  expect(clients).toEqual([
-    "env-vault run KEY",
-    "env-vault run curl",
-    "env-vault run",
-    "env-vault run",
-    "env-vault run sh",
-  ]);
+  expect(clients).toEqual([...Array(4).fill("env-vault run"), "env-vault run sh"]);
 });

@@ -165,9 +165,29 @@ test("help leads with the five commands that matter and examples, and wrong usag
     "get",
     "run",
   ]);
+  expect(help.split("\n").length).toBeLessThanOrEqual(24);
+  expect(await box.ok(["help"])).toMatch(/Teams.*recipients.*--identity/s);
   expect(await box.ok(["help", "run"])).toContain("--redact");
   expect(await box.ok(["--version"])).toMatch(/^\d+\.\d+\.\d+\n$/);
   expect(await box.run(["unlok"])).toMatchObject(saying(2, /Did you mean unlock/));
   for (const args of [[], ["get"], ["run"], ["list", "--nope"], ["daemon"]])
     expect(await box.run(args)).toMatchObject({ code: 2, stdout: "" });
+});
+
+test("errors, warnings, headings and differences have colour at a terminal, unless NO_COLOR is set", async () => {
+  const box = await sandbox().unlocked({ A: "1" });
+  box.write("other.env", "B=2\n");
+  const script = "env-vault get B; env-vault set A 2; env-vault ls -l; env-vault diff other.env; env-vault ls -l | cat";
+  const { screen } = await box.terminal(["-c", script], { program: "sh" }).done;
+  const starts = screen.split("\x1b[").flatMap((part) => /^[1-9]\d*m\S+( warning)?/.exec(part)?.[0] ?? []);
+  expect(starts).toEqual(["31menv-vault:", "33menv-vault: warning", "1mNAME", "31m-", "32m+"]);
+  expect((await box.terminal(["-c", script], { program: "sh", env: { NO_COLOR: "1" } }).done).screen).not.toContain(
+    "\x1b",
+  );
+});
+
+test("an export is not written under a vault's name", async () => {
+  const box = await sandbox().unlocked({ A: "1" });
+  for (const name of [".env.prod.vault", ".env.vault.local"])
+    expect(await box.run(["export", "-o", name])).toMatchObject(saying(2, /named like a vault/));
 });

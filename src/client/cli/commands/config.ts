@@ -25,6 +25,7 @@ function list(_: Context, { json }: { json?: boolean }): void {
   else
     printTable(
       settings.map(({ name, value = "-", source }) => [name, value, `${SETTINGS[name].about} (${shorten(source)})`]),
+      () => undefined,
     );
 }
 

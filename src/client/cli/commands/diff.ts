@@ -16,6 +16,7 @@ import { unlockHere } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { localOption } from "../context/global-options.js";
+import { colourOfChange } from "../terminal/colour.js";
 import { inputName, readInput } from "../terminal/input.js";
 import { count, notify, printJson, printTable, warn } from "../terminal/output.js";
 import { looksLikeVault } from "../terminal/output-file.js";
@@ -126,7 +127,7 @@ async function diff(context: Context, other: string, flags: DiffFlags): Promise<
     const namesOf = (wanted: string): string[] => verdicts.flatMap(({ name, kind }) => (kind === wanted ? name : []));
     printJson(Object.fromEntries(Object.keys(kinds).map((kind) => [kind, namesOf(kind)])));
   } else {
-    printTable(rows);
+    printTable(rows, (at) => colourOfChange(rows[at]?.[0]));
     notify(`${count(rows.length, "difference")}; ${names.length - rows.length} the same.`);
   }
   return rows.length === 0 ? 0 : EXIT_CODES.FAILED;

@@ -6,7 +6,10 @@ import { examine } from "../../doctor/examine.js";
 import { installFront, isFrontOn, whyNoFront } from "../../front/install.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import type { Colour } from "../terminal/colour.js";
 import { count, printJson, printLines, printTable } from "../terminal/output.js";
+
+const COLOURS: Record<string, Colour> = { warning: "yellow", problem: "red" };
 
 function rowsOf({ status, id, detail, fix }: Check): string[][] {
   return [[status, id, shorten(` ${detail}`).slice(1)], ...(fix ? [["", "", fix]] : [])];
@@ -21,7 +24,8 @@ async function doctor(context: Context, { json, fix }: { json?: boolean; fix?: b
   if (json) printJson({ ok, version: VERSION, node: versions.node, platform, arch, checks });
   else {
     printLines([`env-vault ${VERSION}, Node ${versions.node}, ${platform} ${arch}`, ""]);
-    printTable(checks.flatMap(rowsOf));
+    const rows = checks.flatMap(rowsOf);
+    printTable(rows, (at) => COLOURS[rows[at]?.[0] ?? ""]);
     printLines(["", `${count(tally("problem"), "problem")}, ${count(tally("warning"), "warning")}.`]);
   }
   return ok ? 0 : EXIT_CODES.FAILED;

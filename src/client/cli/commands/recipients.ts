@@ -82,6 +82,7 @@ async function list(context: Context, { json }: { json?: boolean }): Promise<voi
     slots.map((slot) =>
       slot.type === "age" ? [slot.name ?? "-", slot.recipient] : ["passphrase", slot.keyFile ? "with a key file" : ""],
     ),
+    () => undefined,
   );
 }
 

@@ -13,7 +13,7 @@ import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { decideByAsking, decideByFlags, type ResolveFlags, type Verdict } from "../merge/decisions.js";
 import { describeNewcomer, describeValues, listUndecided, noWayIn, reportAccess } from "../merge/report.js";
-import { notify, printLines, warn } from "../terminal/output.js";
+import { complain, notify, printLines, warn } from "../terminal/output.js";
 
 function unmergedVault(): string | undefined {
   return unmergedFiles(process.cwd()).find((path) => path.endsWith(".vault"));
@@ -76,7 +76,7 @@ async function resolve(context: Context, names: string[], flags: ResolveFlags): 
   const merged = isOpen ? await merger.merge(decisions) : open;
   if (merged.conflicts.length > 0 || (!closed && merged.newcomers.length > 0)) {
     const isHeld = held.save(decisions);
-    notify(`env-vault: ${path} still needs a decision${isHeld ? "" : ". Outside a repository, make all in one run"}:`);
+    complain(`${path} still needs a decision${isHeld ? "" : ". Outside a repository, make all in one run"}:`);
     listUndecided(merged, path);
     notify(
       `Use a terminal, or --ours and --theirs${merged.newcomers.length > 0 ? ", and --admit to give the key" : ""}.`,

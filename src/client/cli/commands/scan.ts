@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { causeOf } from "../../../base/errors.js";
+import { plainly } from "../../../base/next-step.js";
 import { listLayers, toMask } from "../../../project/layers.js";
 import { ownerOf } from "../../../project/local-layer.js";
 import { listEnvironments } from "../../../project/locate.js";
@@ -7,11 +8,11 @@ import { listNames, selector } from "../../../vault/secrets/names.js";
 import { Redactor } from "../../formats/redact.js";
 import { filesOnDisk } from "../../scan/files.js";
 import { Finder, MIN_SCANNED_BYTES } from "../../scan/finder.js";
-import { stagedFiles } from "../../scan/staged.js";
+import { stagedFiles, stagedPlaintext } from "../../scan/staged.js";
 import { action, nameList, onlyOption, positiveInteger, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { selectValues } from "../context/selection.js";
-import { count, notify, printJson, printLines, warn } from "../terminal/output.js";
+import { complain, count, notify, printJson, printLines, warn } from "../terminal/output.js";
 
 interface ScanFlags {
   staged?: boolean;
@@ -46,6 +47,11 @@ async function hiddenValues(context: Context, only: string[] | undefined): Promi
 }
 
 async function scan(context: Context, paths: string[], flags: ScanFlags): Promise<number> {
+  const plaintext = flags.staged ? stagedPlaintext(paths) : [];
+  for (const path of plaintext) {
+    complain(`${path} is a plaintext .env file. Move it into the vault with ${plainly("migrate")}, and unstage it.`);
+    notify(`If it holds no secret, add "${basename(path)} env-vault=public" to .gitattributes.`);
+  }
   const values = toMask(await selectValues(await context.layers(), flags.only, { all: true }));
   // A shared value that a local one hides must not be committed either.
   for (const [name, value] of await hiddenValues(context, flags.only)) values.set(name, value);
@@ -72,13 +78,13 @@ async function scan(context: Context, paths: string[], flags: ScanFlags): Promis
   else printLines(findings.map(({ name, file, line }) => `${file}:${line}: ${name}`));
   const scope = count(read, flags.staged ? "staged file" : "file");
   const found = new Set(findings.map(({ name }) => name)).size;
-  if (found > 0) notify(`env-vault: Found ${count(found, "secret")} in plain view, among ${scope}.`);
+  if (found > 0) complain(`Found ${count(found, "secret")} in plain view, among ${scope}.`);
   else notify(`Looked for ${count(values.size, "value")} in ${scope}, and found none.`);
   const chosen = context.chosen.all.map(({ env }) => env);
   const others = context.chosen.byFlag ? [] : listEnvironments().filter((env) => !chosen.includes(env));
   if (others.length > 0)
     notify(`The values of other environments were not looked for: ${listNames(others)}. Name each with -e.`);
-  return found + unread > 0 ? 1 : 0;
+  return found + unread + plaintext.length > 0 ? 1 : 0;
 }
 
 export const registerScan: Register = (program) => {

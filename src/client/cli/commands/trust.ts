@@ -5,11 +5,12 @@ import type { Opened } from "../../../vault/file/document.js";
 import { readDocument } from "../../../vault/file/load.js";
 import { lineageOf } from "../../../vault/keys/descent.js";
 import { type KnownKeys, namedHolders, without } from "../../../vault/keys/known-keys.js";
+import { checkPinned, givenPins, pinOf } from "../../../vault/keys/pin.js";
 import { commitsOf } from "../../git/history.js";
 import { projectVaults } from "../../git/status.js";
 import { subjectFor } from "../../transport/vault-address.js";
 import { obtainKey } from "../../unlocking/key-sources.js";
-import { knownLineages, linksTo, memoriesOf, pinOf, withOpened } from "../../unlocking/trust.js";
+import { knownLineages, linksTo, memoriesOf, withOpened } from "../../unlocking/trust.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { count, notify, printLines } from "../terminal/output.js";
@@ -60,6 +61,8 @@ async function trust(context: Context, { show: shows, yes }: { show?: boolean; y
     throw new VaultError("LOCKED", `The key of ${path} is needed. Use a terminal, --identity or ENV_VAULT_PASSPHRASE.`);
   });
   try {
+    const pins = ownerOf(path) === undefined ? givenPins() : undefined;
+    if (pins) withOpened(document, key, path, (vault) => checkPinned(vault, pins));
     const change = withOpened(document, key, path, (vault) => describeChange(vault, memories));
     change.forEach(notify);
     if (change.length > 0 && !yes && context.user.interactive && !(await askYesNo("Trust it from now on?", false))) {

@@ -1,9 +1,13 @@
 import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { hasCode, throwAbout, VaultError } from "../../../base/errors.js";
+import { wordStep } from "../../../base/next-step.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { isAnyLocked } from "../../../protocol/events.js";
 import { describeState } from "../../../session/status-text.js";
+import { upgradeDrivers } from "../../git/setup.js";
+import { FIRST_RELEASE } from "../../transport/first-release.js";
 import { blameEmptyVariable } from "../../unlocking/empty-variables.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
 import { termsForDaemon, unlockInDaemon } from "../../unlocking/unlock.js";
@@ -12,7 +16,7 @@ import type { Context } from "../context/context.js";
 import { createAt } from "../context/new-vault.js";
 import { unlockInTurn } from "../context/recover.js";
 import { tellUnlocked } from "../context/state-text.js";
-import { notify } from "../terminal/output.js";
+import { notify, warn } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
 
 interface UnlockFlags {
@@ -36,6 +40,9 @@ async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFla
   const remote = await context.remote(choice);
   const { sources } = context.user;
   const before = await remote.call("status", {});
+  const { hello } = (await remote.connect(false)) ?? {};
+  if (hello && hello.format === undefined) warn(`${FIRST_RELEASE} ${wordStep("restart")}`);
+  upgradeDrivers(dirname(remote.file));
   const newTerms = flags.confirm ?? flags.timeout ?? flags.maxLifetime;
   const renew = newTerms !== undefined ? "all" : hasSecret(sources) ? "own" : "none";
   if (!isAnyLocked(before) && renew === "none") return notify(describeState(before));

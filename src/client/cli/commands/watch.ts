@@ -21,7 +21,10 @@ async function watch(context: Context): Promise<void> {
     });
     subscription.onMismatch = fail;
     const started = context.keep(subscription).start();
-    started.then(() => notify(`Watching ${chosen?.file ?? "every vault"}. Ctrl-C stops.`), fail);
+    started.then(
+      () => notify(`Watching ${chosen?.file ?? "every vault that this socket serves"}. Ctrl-C stops.`),
+      fail,
+    );
   });
 }
 

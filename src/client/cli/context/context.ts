@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { isAbsolute } from "node:path";
+import { dirname, isAbsolute } from "node:path";
 import { throwAbout, VaultError } from "../../../base/errors.js";
 import { commandsOn } from "../../../project/advice.js";
 import { localLayerOf, ownerOf } from "../../../project/local-layer.js";
@@ -13,6 +13,7 @@ import { lockedError } from "../../../vault/keys/locked.js";
 import { VaultClient } from "../../api/vault-client.js";
 import { linkFor } from "../../api/vault-factory.js";
 import { ignoreLocalLayer } from "../../git/ignore.js";
+import { upgradeDrivers } from "../../git/setup.js";
 import { format2Notice } from "../../layers/effects.js";
 import { type Backend, RecoveringBackend } from "../../transport/backend.js";
 import type { Connection, Link } from "../../transport/connection.js";
@@ -23,7 +24,7 @@ import { subjectFor } from "../../transport/vault-address.js";
 import { notify } from "../terminal/output.js";
 import { ChosenVaults } from "./chosen-vaults.js";
 import type { GlobalOptions } from "./global-options.js";
-import { warnOfUnusedLayers } from "./layer-warnings.js";
+import { warnOfUnlistedHolders, warnOfUnusedLayers } from "./layer-warnings.js";
 import { recover } from "./recover.js";
 import { warnOfFallback } from "./selection.js";
 import { User } from "./user.js";
@@ -42,6 +43,14 @@ class ReportingBackend extends RecoveringBackend {
     if ("upgraded" in result && ownerOf(this.file) === undefined) warnOfFormat2(this.file);
     return result;
   }
+}
+
+function afterFirstWrite(choice: VaultChoice, path: string): void {
+  warnOfFallback(choice, path);
+  if (ownerOf(path) !== undefined) return;
+  // A write comes before any merge of this clone's own.
+  upgradeDrivers(dirname(path));
+  warnOfUnlistedHolders(path);
 }
 
 export function warnOfFormat2(path: string): void {
@@ -87,7 +96,7 @@ export class Context {
     const backend = new ReportingBackend(inner, (...request) => recover(this.user, group, ...request));
     if (choice.env !== undefined && !this.#warned.has(backend.file)) warnOfUnusedLayers(choice, backend.file);
     this.#warned.add(backend.file);
-    backend.afterWrite = () => warnOfFallback(choice, backend.file);
+    backend.afterWrite = () => afterFirstWrite(choice, backend.file);
     if (inner instanceof DaemonBackend) group.push(inner);
     return this.keep(backend);
   }

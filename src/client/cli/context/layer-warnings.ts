@@ -9,10 +9,11 @@ import { whyBroken } from "../../../project/references.js";
 import { environmentsAbove, knownStackOf } from "../../../project/stack.js";
 import { listIn } from "../../../project/stack-reading.js";
 import { loadStack } from "../../../session/subject.js";
-import { documentOf, isFormat1 } from "../../../vault/file/load.js";
+import { documentOf, isFormat1, readHeader } from "../../../vault/file/load.js";
 import type { SecretInfo } from "../../../vault/info.js";
 import { listNames } from "../../../vault/secrets/names.js";
 import { projectVaults } from "../../git/status.js";
+import { recallKey } from "../../unlocking/trust.js";
 import { warn } from "../terminal/output.js";
 
 function warnOfEnvironmentsAbove(path: string): void {
@@ -77,4 +78,14 @@ export function warnAfterWrite({ file }: { file: string }, names: readonly strin
       warn(`Without your local layer, as for your teammates, it cannot be resolved: ${problem}.`);
   }
   return all;
+}
+
+/** Warns of those who can read what was just written, though a revert has taken them off the list. */
+export function warnOfUnlistedHolders(path: string): void {
+  try {
+    const { warning } = recallKey(path, readHeader(path));
+    if (warning) warn(warning);
+  } catch {
+    // The next read reports it.
+  }
 }

@@ -14,7 +14,7 @@ import { upgradeDrivers } from "../../git/setup.js";
 import { withRealAncestor } from "../../git/sides.js";
 import type { Context } from "../context/context.js";
 import { unlockInTurn } from "../context/recover.js";
-import { notify, warn } from "../terminal/output.js";
+import { complain, notify, warn } from "../terminal/output.js";
 import { listUndecided, noWayIn, reportAccess } from "./report.js";
 
 /** Gives the merge, or says why there is none yet. */
@@ -41,7 +41,7 @@ async function attempt(context: Context, path: string, sides: Sides<string>): Pr
     return merge(true);
   });
   if (merged.conflicts.length + merged.newcomers.length > 0) {
-    notify(`env-vault: ${path} needs a decision:`);
+    complain(`${path} needs a decision:`);
     listUndecided(merged);
     return undefined;
   }
@@ -74,7 +74,7 @@ export async function mergeDriver(
     return content === undefined ? 1 : 0;
   } catch (error) {
     if (!(error instanceof VaultError)) throw error;
-    notify(`env-vault: Did not merge ${path}. ${explain(error, path)}${hasCode(error, "DAMAGED") ? "" : ` ${finish}`}`);
+    complain(`Did not merge ${path}. ${explain(error, path)}${hasCode(error, "DAMAGED") ? "" : ` ${finish}`}`);
     return 1;
   }
 }

@@ -11,7 +11,7 @@ import { fetchValue, printValue } from "../context/value.js";
 
 /** Recognises `get NAME` and `run -- CMD...`, for which the full program need not be loaded. */
 export function parseQuick(args: readonly string[]): Everyday | undefined {
-  const parsed = parseEveryday(args);
+  const parsed = process.env.ENV_VAULT_TRUST === undefined ? parseEveryday(args) : undefined;
   return parsed && (isPlain(parsed, "get", 1) || isPlain(parsed, "run", 0)) ? parsed : undefined;
 }
 

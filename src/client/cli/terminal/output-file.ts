@@ -1,5 +1,5 @@
 import { statSync, writeFileSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { cannot, VaultError } from "../../../base/errors.js";
 import { readUserFile } from "../../../system/user-file.js";
 import { refuseExisting } from "../../../vault/file/create.js";
@@ -63,6 +63,8 @@ export async function writeOutput(
     const stats = statSync(path, { throwIfNoEntry: false });
     // A device or a pipe has to be written to, not replaced.
     if (stats && !stats.isFile()) return writeFileSync(path, bytes);
+    if (/^\.env(\..+)?\.vault(\.local)?$/.test(basename(path)) && !stats && !looksLikeVault(bytes))
+      throw new VaultError("INVALID", `${path} is named like a vault, and would pass for one. Choose another name.`);
     const old = stats && readUserFile(path, Infinity);
     const what = old && !old.equals(bytes) && irreplaceable(path, old, rules);
     if (what) throw new VaultError("INVALID", `${path} is ${what}. Choose another output file.`);

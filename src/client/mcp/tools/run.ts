@@ -4,6 +4,7 @@ import { VaultError } from "../../../base/errors.js";
 import { toMask } from "../../../project/layers.js";
 import { MAX_GLOBS } from "../../../protocol/limits.js";
 import { asVariable, childEnvironment } from "../../../system/environment.js";
+import { isRunnable } from "../../../system/programs.js";
 import { isSteering } from "../../../system/steering.js";
 import { withoutFinalLineEnds } from "../../formats/redact/forms.js";
 import { MIN_MASKED_BYTES } from "../../formats/redact.js";
@@ -64,8 +65,8 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
       const { trail, request } = call;
       trail.names = secrets;
       const folder = programs.folder(cwd);
-      // A word that is no program may hold a value, and is named only if it is a plain one.
-      if (/^[\w.+-]+$/.test(program)) trail.program = program;
+      // A word that is no program may be a value.
+      if (isRunnable(program)) trail.program = basename(program);
       const file = programs.find(program, folder);
       trail.program = basename(program);
       const selected = await access.read(secrets);
