@@ -1,5 +1,5 @@
 // Whole processes, as a shell would run them.
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { check, interleave, median, summary, table, verdict } from "./figures.mjs";
 import { peers } from "./peers.mjs";
 import { checkout, dotenvOf, nameOf, PASSPHRASE, secretOf } from "./rig.mjs";
@@ -32,6 +32,19 @@ function layered(rig) {
   return rig.timed(rig.bin, ["get", "URL", "-e", "production"], `pg://${secretOf(3)}@db`, { cwd });
 }
 
+/** The second prompt of a bash with the hook, which finds that nothing has changed. */
+function prompt(rig, cwd) {
+  rig.vault(["allow"], { cwd });
+  const hook = rig.vault(["hook", "bash"]).stdout;
+  const script = `${hook}\n__env_vault_hook\nstart=$EPOCHREALTIME; __env_vault_hook; echo "$start $EPOCHREALTIME $${nameOf(3)}"`;
+  const env = { PATH: `${dirname(rig.bin)}:${rig.env.PATH}` };
+  return () => {
+    const [start, end, value] = rig.run("bash", ["--norc", "-c", script], { cwd, env }).stdout.trim().split(" ");
+    check("the hook", value, secretOf(3));
+    return (end - start) * 1000;
+  };
+}
+
 export async function reads(rig) {
   const [small, fifty, large] = [rig.project(10), rig.project(50), rig.project(10_000)];
   const get = (cwd, program = rig.bin) => rig.timed(program, ["get", nameOf(3)], secretOf(3), { cwd });
@@ -50,6 +63,7 @@ export async function reads(rig) {
     "`has`": atFifty(["has", nameOf(3)], ""),
     "`status`": atFifty(["status"], /^\.env\.vault is unlocked/),
     "completion of a name": atFifty(["__complete"], `words\n${names}`, "env-vault get KEY_"),
+    "a prompt with the shell hook": [prompt(rig, fifty), EMPTY, 0.1],
     "`get` without the front": [get(small, rig.withoutFront), EMPTY, 1.4],
   };
   const all = { [EMPTY]: [rig.timed(rig.script("empty.cjs", ""), [], "")], ...ours };
