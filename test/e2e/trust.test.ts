@@ -256,7 +256,7 @@ test.skipIf(lacks("git"))("a branch with a key of its own does not keep the last
   await box.git("checkout", "-qf", "main");
   await box.as(["unlock"]);
   box.write(box.vault, "");
-  await box.as(["repair", "--yes"]);
+  await box.as(["repair"]);
   expect(await box.values()).toEqual({ A: "0", MAIN: "1" });
 });
 
