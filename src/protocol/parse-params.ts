@@ -28,9 +28,8 @@ export function parseParams<M extends Method>(method: M, params: unknown, skippe
 export function* checkingParams<M extends Method>(method: M, params: unknown): Work<Params<M>> {
   const { secrets: all } = params as { secrets?: unknown };
   if (!Array.isArray(all) || all.length <= BATCH || all.length > MAX_SECRETS) return parseParams(method, params);
-  const check = (secrets: unknown[], skipped = 0) =>
-    parseParams(method, { ...(params as object), secrets }, skipped) as { secrets: unknown[] };
-  const checked = check([]);
-  yield* eachBatch("checking", all, (batch, at) => checked.secrets.push(...check(batch, at).secrets));
+  const check = (part: object, skipped = 0) => parseParams(method, part, skipped) as { secrets: unknown[] };
+  const checked = check({ ...(params as object), secrets: [] });
+  yield* eachBatch("checking", all, (secrets, at) => checked.secrets.push(...check({ secrets }, at).secrets));
   return checked as Params<M>;
 }

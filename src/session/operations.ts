@@ -15,6 +15,7 @@ import { createLocalLayer } from "../vault/keys/local-layer.js";
 import { rotate } from "../vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../vault/keys/slots.js";
 import { merge } from "../vault/merge/merge.js";
+import { applyingBatch } from "../vault/secrets/batch.js";
 import { isExpired } from "../vault/secrets/entries.js";
 import { versionInfo } from "../vault/secrets/read.js";
 import { verifying } from "../vault/secrets/verify.js";
@@ -97,9 +98,9 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
       (vault) => write.setMany(vault, [secret]),
       ([version = 0]) => ({ version }),
     ),
-  setMany: ({ update, pace }, { secrets }) =>
+  setMany: ({ update, pace }, batch) =>
     update(
-      (vault) => inSlices(write.settingMany(vault, secrets), pace),
+      (vault) => inSlices(applyingBatch(vault, batch), pace),
       (versions) => ({ versions }),
     ),
   import: ({ session, current, update, pace }, { secrets, ...options }) =>

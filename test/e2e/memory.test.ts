@@ -60,6 +60,12 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
     expect(fromWire((await call("get", { vault, name: "LARGE" })).value).toString()).toBe(values.large.repeat(30_000));
     await box.ok(["export"]);
     await call("rollback", { vault, name: "SMALL" });
+    const batch = { vault, secrets: [{ name: "EDITED", value: toWire(values.small) }], delete: ["GONE"] };
+    await call("set", { vault, name: "GONE", value: toWire(values.past) });
+    await expect(call("setMany", { ...batch, expect: [{ name: "GONE", revision: null }] })).rejects.toThrow(
+      "meanwhile",
+    );
+    await call("setMany", batch);
     await call("rename", { vault, from: "MEDIUM", to: "MOVED" });
     await call("verify", { vault });
     await call("addRecipient", { vault, recipient: RECIPIENT });

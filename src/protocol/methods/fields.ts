@@ -54,6 +54,13 @@ type WriteOf<Fields extends v.ObjectEntries> = v.InferOutput<v.StrictObjectSchem
 const write = v.pipe(v.strictObject(writeFields), throwing<WriteOf<typeof writeFields>>(checkSize));
 const importFields = { ...writeFields, value: secret };
 const imported = v.pipe(v.strictObject(importFields), throwing<WriteOf<typeof importFields>>(checkSize));
+const expected = v.strictObject({
+  name,
+  revision: v.nullable(text(64)),
+  note: writeFields.note,
+  expires: v.optional(timeSchema),
+  secret: v.optional(v.literal(false)),
+});
 
 /**
  * What the parameters of methods are made of. The table of methods is handed these rather than importing them, so that
@@ -82,6 +89,7 @@ export const FIELDS = {
   passphraseLock: v.strictObject({ ...stretchingFields, recipient }),
   write,
   imported,
+  expected,
 };
 
 export type Fields = typeof FIELDS;

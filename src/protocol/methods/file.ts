@@ -162,7 +162,12 @@ export const FILE_METHODS = {
     audit: ({ name }) => ({ names: [name] }),
   }),
   setMany: method({
-    params: (is) => is.only({ secrets: is.many(is.write) }),
+    params: (is) =>
+      is.only({
+        secrets: is.many(is.write),
+        delete: is.optional(is.many(is.name)),
+        expect: is.optional(is.many(is.expected)),
+      }),
     result: gives<Written<{ versions: number[] }>>(),
     scope: "file",
     needsKey: true,
@@ -171,7 +176,10 @@ export const FILE_METHODS = {
     slow: true,
     confirm: { action: ({ secrets }) => exposure(secrets) },
     grant: "refused",
-    audit: (params) => ({ names: namesOf(params) }),
+    audit: ({ delete: gone = [], ...params }) => ({
+      names: [...namesOf(params), ...gone],
+      detail: gone.length > 0 ? `deletes ${listNames(gone)}` : undefined,
+    }),
   }),
   import: method({
     params: (is) => is.only({ secrets: is.many(is.imported), overwrite: is.flag, dryRun: is.flag }),
