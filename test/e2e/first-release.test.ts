@@ -60,6 +60,7 @@ describe.skipIf(lacksRelease())("beside the first release", () => {
     for (const flag of ["--expand", "--not-secret", "--local"]) {
       expect(await box.run(["set", "X", flag], { input: "${A}" }), flag).toMatchObject(restart);
     }
+    expect(await box.run(["edit"], { env: { EDITOR: "echo opened" } })).toMatchObject(restart);
     expect(box.read(".env.vault")).toBe(before);
     await box.ok(["set", "A", "--local", "--no-daemon"], { env, input: "mine" });
     for (const line of ["get A", "run -- printenv A", "list"])

@@ -13,6 +13,7 @@ import { registerDaemon } from "./commands/daemon.js";
 import { registerDelete } from "./commands/delete.js";
 import { registerDiff } from "./commands/diff.js";
 import { registerDoctor } from "./commands/doctor.js";
+import { registerEdit } from "./commands/edit.js";
 import { registerEncrypt } from "./commands/encrypt.js";
 import { registerEnvironments } from "./commands/environments.js";
 import { registerExport } from "./commands/export.js";
@@ -50,6 +51,7 @@ const GROUPS: [string, Register[]][] = [
     "Secrets:",
     [
       registerList,
+      registerEdit,
       registerDelete,
       registerRename,
       registerCopy,

@@ -37,6 +37,11 @@ function tooOld(what: string): VaultError {
   return new VaultError("FAILED", fact, { reason: "version-mismatch", next: "restart" });
 }
 
+/** For a command that would otherwise find out only after the user's work. */
+export function refuseFirstRelease(connection: Connection | undefined, what: string): void {
+  if (connection && connection.hello.format === undefined) throw tooOld(what);
+}
+
 /** It keeps no terms, so it is given them all. */
 async function unlockFirstRelease(
   connection: Connection,

@@ -29,7 +29,7 @@ async function remove(context: Context, given: string[], { yes }: { yes?: boolea
 export const registerDelete: Register = (program) => {
   program
     .command("delete")
-    .aliases(["rm", "remove"])
+    .aliases(["rm", "remove", "unset"])
     .description("delete secrets and their history")
     .argument("<name...>")
     .option("-y, --yes", "do not ask")
