@@ -38,6 +38,7 @@ import { registerRun } from "./commands/run.js";
 import { registerScan } from "./commands/scan.js";
 import { registerGenerate, registerSet } from "./commands/set.js";
 import { registerTrust } from "./commands/trust.js";
+import { registerTypes } from "./commands/types.js";
 import { registerUi } from "./commands/ui.js";
 import { registerUnlock } from "./commands/unlock.js";
 import { registerWatch } from "./commands/watch.js";
@@ -58,6 +59,7 @@ const GROUPS: [string, Register[]][] = [
       registerGenerate,
       registerHistory,
       registerCheck,
+      registerTypes,
       registerDiff,
       registerEnvironments,
       registerUi,

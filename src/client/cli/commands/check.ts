@@ -1,15 +1,17 @@
-import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
 import { parseDuration } from "../../../base/duration.js";
 import { EXIT_CODES } from "../../../base/errors.js";
 import { commandsOn } from "../../../project/advice.js";
-import { listLayers } from "../../../project/layers.js";
+import { listLayers, selectLayers } from "../../../project/layers.js";
 import { whyBroken } from "../../../project/references.js";
+import type { Caller } from "../../../protocol/methods.js";
 import { describeExpired, nearMiss } from "../../../vault/secrets/absent.js";
-import { readExample } from "../../formats/example.js";
+import { EXAMPLE, findExample, type Requirement } from "../../contract/example.js";
+import { needsValue, type Violation, violationsOf } from "../../contract/violations.js";
+import { hasSecret } from "../../unlocking/key-sources.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { inputName, readInput } from "../terminal/input.js";
+import { readRequirements } from "../context/contract.js";
+import { inputName } from "../terminal/input.js";
 import { count, notify, printJson, warn } from "../terminal/output.js";
 import { relativeTime } from "../terminal/time.js";
 
@@ -19,14 +21,23 @@ interface CheckFlags {
   json?: boolean;
 }
 
-const EXAMPLE = ".env.example";
 const MOST_SUGGESTIONS = 50;
 
-async function requiredNames(path: string | undefined): Promise<string[]> {
-  if (path === undefined) return [];
-  const { names, warnings } = await readExample(await readInput(path), inputName(path));
-  warnings.forEach(warn);
-  return names;
+/** Undefined if the values cannot be had without asking for a passphrase, which `check` never does. */
+async function checkValues(
+  context: Context,
+  layers: readonly Caller[],
+  requirements: readonly Requirement[],
+): Promise<Violation[] | undefined> {
+  if (requirements.length === 0) return [];
+  const statuses = await Promise.all(layers.map((layer) => layer.call("status", {})));
+  const isLocked = statuses.some((status) => (status.layers ?? [status]).some(({ locked }) => locked));
+  if (isLocked && !hasSecret(context.user.given)) return undefined;
+  const { values } = await selectLayers(
+    layers,
+    requirements.map(({ name }) => name),
+  );
+  return violationsOf(requirements, (name) => values.get(name));
 }
 
 async function check(context: Context, { example, within, json }: CheckFlags): Promise<number> {
@@ -34,8 +45,9 @@ async function check(context: Context, { example, within, json }: CheckFlags): P
   const layers = await context.layers();
   const secrets = new Map((await listLayers(layers)).map((info) => [info.name, info]));
   const files = layers.map((layer) => layer.file);
-  const path = example ?? [EXAMPLE, ...files.map((file) => join(dirname(file), EXAMPLE))].find(existsSync);
-  const required = await requiredNames(path);
+  const path = example ?? findExample(files);
+  const requirements = path === undefined ? [] : await readRequirements(path);
+  const required = requirements.flatMap((each) => (each.required ? each.name : []));
 
   const missing = required.filter((name) => !secrets.has(name));
   const ending = (over: boolean): { name: string; expires: string }[] =>
@@ -47,11 +59,24 @@ async function check(context: Context, { example, within, json }: CheckFlags): P
     const problem = whyBroken(name, (drawn) => secrets.get(drawn));
     return problem ? { name, problem } : [];
   });
-  const ok = missing.length + expired.length + broken.length === 0;
-  if (json) printJson({ ok, missing, expired, expiring, broken: broken.length > 0 ? broken : undefined });
-  else {
+  const unresolved = new Set(broken.map(({ name }) => name));
+  const typed = requirements.filter(needsValue);
+  const readable = typed.filter(({ name }) => secrets.get(name)?.expired === false && !unresolved.has(name));
+  const violations = await checkValues(context, layers, readable);
+  const invalid = violations ?? [];
+  const ok = missing.length + expired.length + broken.length + invalid.length === 0;
+  if (!violations) {
+    const unlock = commandsOn(files.at(-1))("unlock");
+    warn(
+      `Only names were checked, since the vault is locked. To check ${count(readable.length, "value")} too, run ${unlock}.`,
+    );
+  }
+  if (json) {
+    const values = typed.length > 0 && { valuesChecked: violations !== undefined, invalid };
+    printJson({ ok, missing, expired, expiring, broken: broken.length > 0 ? broken : undefined, ...values });
+  } else {
     const label = files.join(" or ");
-    const wanted = new Set(required);
+    const wanted = new Set(requirements.map(({ name }) => name));
     const spare = missing.length > MOST_SUGGESTIONS ? [] : [...secrets.keys()].filter((name) => !wanted.has(name));
     for (const name of missing) {
       const near = nearMiss(name, spare);
@@ -59,10 +84,15 @@ async function check(context: Context, { example, within, json }: CheckFlags): P
     }
     for (const secret of expired) notify(`env-vault: ${describeExpired([secret])}.`);
     for (const { problem } of broken) notify(`env-vault: Cannot be resolved: ${problem}.`);
+    for (const { name, problem } of invalid) notify(`env-vault: ${name} ${problem}.`);
     for (const { name, expires } of expiring) warn(`${name} expires ${relativeTime(expires)}.`);
     if (!ok) notify(`Store each with ${commandsOn(files.at(-1))("set NAME")}.`);
     else if (path === undefined) notify(`Nothing in ${label} has expired. There is no ${EXAMPLE} to check names by.`);
-    else notify(`Found the ${count(required.length, "name")} of ${inputName(path)}, and nothing has expired.`);
+    else {
+      const names = count(required.length, required.length < requirements.length ? "required name" : "name");
+      notify(`Found the ${names} of ${inputName(path)}, and nothing has expired.`);
+      if (violations && readable.length > 0) notify(`Checked ${count(readable.length, "value")} against it.`);
+    }
   }
   return ok ? 0 : EXIT_CODES.NOT_FOUND;
 }
@@ -70,9 +100,9 @@ async function check(context: Context, { example, within, json }: CheckFlags): P
 export const registerCheck: Register = (program) => {
   program
     .command("check")
-    .summary("fail on missing or expired secrets")
+    .summary("fail on missing, expired or invalid secrets")
     .description(
-      "Exit 4 if a name of the example file is missing, a secret has expired, or a reference is broken. Works while locked.",
+      "Exit 4 if a name of the example file is missing, a secret has expired, or a reference is broken. Works while locked. When the vault is open, it also checks values against comments such as # @type=url.",
     )
     .option("--example <file>", `the names that must be there (default: ${EXAMPLE}, here or beside the vault)`)
     .option("--within <duration>", "warn of secrets that expire this soon", "7d")

@@ -7,22 +7,27 @@ import { EXPORT_FORMATS, type ExportOptions, exportSelected } from "../../format
 import { parseTemplate } from "../../formats/template.js";
 import { action, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { exportExample } from "../context/contract.js";
 import { checkPrefix, type SelectionOptions, selectValues, skip } from "../context/selection.js";
 import { inputName, readInput } from "../terminal/input.js";
 import { count, notify, print, warn } from "../terminal/output.js";
 import { writeOutput } from "../terminal/output-file.js";
 
-interface ExportFlags extends SelectionOptions, ExportOptions {
+interface ExportFlags extends SelectionOptions, Omit<ExportOptions, "format"> {
+  format?: ExportOptions["format"] | "example";
   output?: string;
 }
 
-async function exportSecrets(context: Context, { only, output: path, ...options }: ExportFlags): Promise<void> {
+async function exportSecrets(context: Context, { only, output: path, format, ...options }: ExportFlags): Promise<void> {
   checkPrefix(options.prefix);
-  if (options.mask && options.format !== "github")
-    throw new VaultError("INVALID", "--mask applies only to --format github.");
+  if (options.mask && format !== "github") throw new VaultError("INVALID", "--mask applies only to --format github.");
+  if (format === "example") {
+    if (options.name !== undefined) throw new VaultError("INVALID", "--name applies only to --format k8s.");
+    return exportExample(context, { only, prefix: options.prefix }, path);
+  }
   const job = options.mask ? jobEnvironmentFile() : undefined;
   const selected = await selectValues(await context.layers(), only, { parts: options.mask });
-  const { output, skipped, warnings, masks } = exportSelected(selected, options);
+  const { output, skipped, warnings, masks } = exportSelected(selected, { ...options, format });
   for (const { name, reason } of skipped) skip(name, reason.replace(/\.$/, ""), only);
   warnings.forEach(warn);
   const written = count(selected.values.size - skipped.length, "secret");
@@ -56,7 +61,12 @@ export const registerExport: Register = (program) => {
   program
     .command("export")
     .description("print secrets as KEY=VALUE lines, or in another format")
-    .addOption(new Option("--format <format>", "by default, lines that are safe to eval").choices(EXPORT_FORMATS))
+    .addOption(
+      new Option("--format <format>", "by default, lines that are safe to eval").choices([
+        ...EXPORT_FORMATS,
+        "example",
+      ]),
+    )
     .addOption(onlyOption())
     .option("--prefix <text>", "put this before each name")
     .option("--name <name>", "the name of the k8s Secret")

@@ -9,12 +9,14 @@ import { runRedacted } from "../../run/redacted.js";
 import { withScratchFolder, writeValueFiles } from "../../run/scratch.js";
 import { action, nameList, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
+import { enforceContract } from "../context/contract.js";
 import { checkPrefix, selectValues, warnOfFallback } from "../context/selection.js";
 import type { VariableOptions } from "../context/variables.js";
 import { toVariables } from "../context/variables.js";
 import { warn } from "../terminal/output.js";
 
 interface RunFlags extends VariableOptions {
+  check?: boolean;
   redact?: boolean;
   asFile?: string[];
 }
@@ -34,6 +36,7 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   );
   const { values, top } = selected;
   warnOfFallback(context.chosen.all[0] ?? {}, top);
+  if (flags.check) await enforceContract(layers, selected, flags);
   await context.close();
   if (!redact && asFile.length === 0) return runPlainly(command, toVariables(values, flags));
   const ending = await withScratchFolder((folder) => {
@@ -61,6 +64,7 @@ export const registerRun: Register = (program) => {
     .option("--prefix <text>", "put this before each variable's name")
     .option("--no-override", "keep variables that are set already")
     .option("--as-file <names>", "pass the path of a private temporary file in place of the value", nameList)
+    .option("--check", "do not start unless the values meet .env.example")
     .option("--redact", "mask the values in the command's output")
     .passThroughOptions()
     .action(action(run));
