@@ -29,6 +29,7 @@ export const EXAMPLE = ".env.example";
 const BARE_NAME = /^([ \t]*(?:export[ \t]+)?[A-Z_][A-Z0-9_]*)[ \t]*(#.*)?$/gm;
 /** varlock's values of several lines: in triple quotes, or the call of a function. */
 const LONG_VALUE = /(?<=^(?:export )?\w+=)(?:("""|```)\n[\s\S]*?\1$|\w+\(\n(?:[ \t].*\n|\n)*\)$)/gm;
+const UNREADABLE = "\ufffd";
 const DIVIDER = /^\s?(?:---|===)/;
 
 const OF_A_NAME = ["type", "required", "optional"];
@@ -51,8 +52,8 @@ function decodeNames(bytes: Uint8Array, source: string): string {
   try {
     return decodeText(bytes, source);
   } catch {
-    // Names are ASCII, so they read the same in any legacy code page.
-    return decodeText(bytes, source, "windows-1252");
+    // Names are ASCII, so they read the same in any legacy code page. Which one it is, we cannot tell.
+    return decodeText(bytes, source, "windows-1252").replace(/\P{ASCII}/gu, UNREADABLE);
   }
 }
 
@@ -74,6 +75,7 @@ function isUsed({ name, tail, isClosed, hasSurplus }: Decorator, remarks: Remark
   if (USED.includes(name)) {
     if (!isClosed) remarks.refuse(`@${name} has a bracket or a quote that is never closed.`);
     if (!/^(?:=.|$)/.test(tail)) remarks.refuse(`write @${name}, or @${name}=value with no spaces.`);
+    if (tail.includes(UNREADABLE)) remarks.refuse(`@${name} has text that is not UTF-8. Save the file as UTF-8.`);
     if (hasSurplus) remarks.warn(`the words after @${name} are not read. Put a # before them.`);
     return true;
   }
@@ -122,7 +124,7 @@ export async function readExample(bytes: Uint8Array, source: string): Promise<Co
     for (const comment of prose) {
       const stray = /[\s#]@(type(?==)|optional\b|required\b)/.exec(comment.text)?.[1];
       if (stray) at(comment).warn(`@${stray} is not read, since its comment does not start with a decorator.`);
-      own.description.push(comment.text.trim());
+      if (!comment.text.includes(UNREADABLE)) own.description.push(comment.text.trim());
     }
     for (const decorator of decorators) {
       const remarks = at(decorator);

@@ -104,6 +104,11 @@ OP=
   }
 });
 
+test("text in a legacy code page is not guessed at", async () => {
+  expect((await read(Buffer.from("# cl\xe9\nA=\n", "latin1"))).requirements[0].description).toEqual([]);
+  await expect(read(Buffer.from("# @type=enum(\xe9)\nA=\n", "latin1"))).rejects.toThrow("not UTF-8");
+});
+
 test("a plain example, or one that was exported, asks only for names", async () => {
   const notes = ["@optional", "a @type=url\nB=1\r@required", "@alice owns it"];
   const exported = exampleOf(notes.map((note, at) => ({ name: `a.b/${at}`, note })));
