@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import { createRequire, isBuiltin } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { buildSync } from "esbuild";
@@ -45,7 +45,7 @@ var ownFile = typeof __filename === "string" ? __filename : process.argv[1];
 `;
   const code = readFileSync(file, "utf8")
     .replace(/^"use strict";\n/, "")
-    .replace(/\brequire\(("node:[\w/]+")\)/g, "process.getBuiltinModule($1)")
+    .replace(/\brequire\("([\w:/]+)"\)/g, (call, id) => (isBuiltin(id) ? `process.getBuiltinModule("${id}")` : call))
     .replace(/\b__dirname\b/g, "ownFolder")
     .replace(/\b__filename\b/g, "ownFile");
   writeFileSync(file, prelude + code);

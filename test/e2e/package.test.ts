@@ -89,7 +89,8 @@ test("the library page's examples compile, and print what they say", async () =>
     expect(await node(box, [`example-${at}.mjs`], { env: { APP_PASSPHRASE: PASSPHRASE } })).toBe(printedBy(code));
   }
   box.write("app.js", "console.log(process.env.LOG_LEVEL, process.env.DATABASE_URL);");
-  expect((await box.shell(examples("sh").join(""))).stdout).toBe("info postgres://db.example.com/app\n");
+  // The first block is the install, which CI runs.
+  expect((await box.shell(examples("sh").slice(1).join(""))).stdout).toBe("info postgres://db.example.com/app\n");
 
   const members = [...Object.keys(library), ...Object.keys(base)];
   expect(members.filter((member) => !new RegExp(`\`${member}[\`(]`).test(page))).toEqual([]);

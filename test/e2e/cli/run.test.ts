@@ -132,7 +132,9 @@ describe.each([
 test("without native code, a plain run supervises its child to the same effect", async () => {
   const box = await sandbox().unlocked({ KEY: "value" });
   const env = { NODE_OPTIONS: "--no-addons" };
-  const child = box.start(["run", "--", NODE, "-e", `console.log(process.env.KEY, process.ppid); ${LISTENER}`], {
+  // The flag keeps the native front out of it.
+  const run = ["run", "--only", "KEY", "--"];
+  const child = box.start([...run, NODE, "-e", `console.log(process.env.KEY, process.ppid); ${LISTENER}`], {
     env,
   });
   await eventually(() => expect(child.output().stdout).toContain(`value ${child.pid}\nready`));
@@ -141,7 +143,7 @@ test("without native code, a plain run supervises its child to the same effect",
   child.kill("SIGUSR2");
   const { code, stdout } = await child.done;
   expect([code, heard(stdout)]).toEqual([9, ["got SIGTERM"]]);
-  expect(await box.run(["run", "--", "sh", "-c", "kill $$"], { env })).toMatchObject({ signal: "SIGTERM" });
+  expect(await box.run([...run, "sh", "-c", "kill $$"], { env })).toMatchObject({ signal: "SIGTERM" });
 });
 
 test("run sets exactly the chosen secrets, and none of our own variables", async () => {

@@ -12,7 +12,7 @@ import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { readRequirements } from "../context/contract.js";
 import { inputName } from "../terminal/input.js";
-import { count, notify, printJson, warn } from "../terminal/output.js";
+import { complain, count, notify, printJson, warn } from "../terminal/output.js";
 import { relativeTime } from "../terminal/time.js";
 
 interface CheckFlags {
@@ -80,11 +80,11 @@ async function check(context: Context, { example, within, json }: CheckFlags): P
     const spare = missing.length > MOST_SUGGESTIONS ? [] : [...secrets.keys()].filter((name) => !wanted.has(name));
     for (const name of missing) {
       const near = nearMiss(name, spare);
-      notify(`env-vault: ${name} is not in ${label}${near ? `, though ${near} is` : ""}.`);
+      complain(`${name} is not in ${label}${near ? `, though ${near} is` : ""}.`);
     }
-    for (const secret of expired) notify(`env-vault: ${describeExpired([secret])}.`);
-    for (const { problem } of broken) notify(`env-vault: Cannot be resolved: ${problem}.`);
-    for (const { name, problem } of invalid) notify(`env-vault: ${name} ${problem}.`);
+    for (const secret of expired) complain(`${describeExpired([secret])}.`);
+    for (const { problem } of broken) complain(`Cannot be resolved: ${problem}.`);
+    for (const { name, problem } of invalid) complain(`${name} ${problem}.`);
     for (const { name, expires } of expiring) warn(`${name} expires ${relativeTime(expires)}.`);
     if (!ok) notify(`Store each with ${commandsOn(files.at(-1))("set NAME")}.`);
     else if (path === undefined) notify(`Nothing in ${label} has expired. There is no ${EXAMPLE} to check names by.`);

@@ -12,7 +12,8 @@ import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { localOption } from "../context/global-options.js";
 import { warnAfterWrite } from "../context/layer-warnings.js";
-import { count, notify, warn } from "../terminal/output.js";
+import { colourOfChange } from "../terminal/colour.js";
+import { count, notify, notifyIn, warn } from "../terminal/output.js";
 import { askLine, askYesNo } from "../terminal/prompts.js";
 
 function authorAt({ user: { interactive } }: Context, editor: Editor, file: string, yes = false): Author {
@@ -26,7 +27,7 @@ function authorAt({ user: { interactive } }: Context, editor: Editor, file: stri
         if (interactive) await askLine("If the file is open, save and close it. Then press Enter.");
       }),
     async approves(changes) {
-      changes.map(describeChange).forEach(notify);
+      for (const line of changes.map(describeChange)) notifyIn(colourOfChange(line), line);
       const deleted = changes.flatMap(({ name, after }) => (after ? [] : name));
       if (deleted.length > 0) effectsOfDeleting(file, deleted).forEach(warn);
       if (deleted.length === 0 || yes) return true;

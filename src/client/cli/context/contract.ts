@@ -13,7 +13,7 @@ import { EXAMPLE, findExample, type Requirement, readExample } from "../../contr
 import { violationsOf } from "../../contract/violations.js";
 import { exampleOf } from "../../contract/write-example.js";
 import { inputName, readInput } from "../terminal/input.js";
-import { count, notify, warn } from "../terminal/output.js";
+import { complain, count, notify, warn } from "../terminal/output.js";
 import { writeOutput } from "../terminal/output-file.js";
 import type { Context } from "./context.js";
 import type { SelectionOptions } from "./selection.js";
@@ -56,7 +56,7 @@ export async function enforceContract(
   );
   const violations = [...missing, ...violationsOf(requirements, given)];
   if (violations.length === 0) return;
-  for (const { name, problem } of violations) notify(`env-vault: ${name} ${problem}.`);
+  for (const { name, problem } of violations) complain(`${name} ${problem}.`);
   const names = violations.map(({ name }) => name);
   throw new VaultError("NOT_FOUND", `The command was not started, since ${path} is not met.`, { names });
 }
