@@ -23,6 +23,7 @@ const results = await Promise.all([
   bundle("install-front", "src/client/front/main.ts"),
   bundle("age", "age-encryption"),
   bundle("clipboard", "src/client/clipboard/main.ts"),
+  bundle("terminal", "src/client/run/terminal/leader-main.ts"),
   bundle("ui", "src/client/web/main.ts"),
   bundlePage(),
   bundle("mcp", "src/client/mcp/main.ts"),

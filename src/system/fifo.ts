@@ -1,17 +1,37 @@
 import { spawnSync } from "node:child_process";
-import { constants, openSync, rmSync } from "node:fs";
+import { closeSync, constants, lstatSync, openSync, rmSync } from "node:fs";
 import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { childEnvironment } from "./environment.js";
 import { programPath } from "./programs.js";
 
+/** Makes a named pipe that only we may use. Says whether it could. */
+export function makeFifo(path: string): boolean {
+  try {
+    return spawnSync(programPath("mkfifo"), ["-m", "600", path], { env: childEnvironment() }).status === 0;
+  } catch {
+    return false;
+  }
+}
+
 /** Makes a named pipe, and opens it for reading. Undefined where that cannot be done. */
 export function openNewFifo(path: string): number | undefined {
   try {
-    const { status } = spawnSync(programPath("mkfifo"), ["-m", "600", path], { env: childEnvironment() });
-    return status === 0 ? openSync(path, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
+    return makeFifo(path) ? openSync(path, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/** Whether any process has the named pipe at `path` open for reading, or is waiting to. */
+export function hasReader(path: string): boolean {
+  try {
+    if (!lstatSync(path).isFIFO()) return false;
+    // With no reader, this fails at once.
+    closeSync(openSync(path, constants.O_WRONLY | constants.O_NONBLOCK));
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -1,8 +1,8 @@
 // macOS and the BSDs refuse a connection alike when nobody listens and when the listener's queue is full. So there a
 // listener also holds a named pipe open beside its socket. Unlike a pid in a file, that ends with the process.
 
-import { closeSync, constants, fstatSync, lstatSync, openSync, rmSync } from "node:fs";
-import { openNewFifo } from "./fifo.js";
+import { closeSync, fstatSync, lstatSync, rmSync } from "node:fs";
+import { hasReader, openNewFifo } from "./fifo.js";
 
 const NEEDED = process.platform !== "linux" && process.platform !== "win32";
 
@@ -27,10 +27,7 @@ export function markAlive(address: string): () => void {
 /** Whether a socket that refuses connections has a listener all the same. */
 export function isMarkedAlive(address: string): boolean {
   try {
-    if (!NEEDED || !lstatSync(address).isSocket() || !lstatSync(markOf(address)).isFIFO()) return false;
-    // With no reader, this fails at once.
-    closeSync(openSync(markOf(address), constants.O_WRONLY | constants.O_NONBLOCK));
-    return true;
+    return NEEDED && lstatSync(address).isSocket() && hasReader(markOf(address));
   } catch {
     return false;
   }

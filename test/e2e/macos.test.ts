@@ -4,7 +4,7 @@ import { chmodSync, chownSync, existsSync, mkdirSync, readdirSync, statSync, uti
 import { connect } from "node:net";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { ProcessTree } from "../../src/client/mcp/run/tree.js";
+import { ProcessTree } from "../../src/client/run/tree.js";
 import { asMacos, pretendPlatform } from "../support/platforms.js";
 import { unless } from "../support/programs.js";
 import { eventually, isAlive, PASSPHRASE, ROOT, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
@@ -45,7 +45,7 @@ test("an agent's command is ended with all that it started, found through ps", a
   const child = sandbox().spawn("sh", ["-c", "perl -e '$| = 1; setpgrp; print $$; sleep 900' & wait"]);
   await eventually(() => expect(child.output().stdout).not.toBe(""));
   pretendPlatform("darwin");
-  expect(await new ProcessTree(child, child.pid, "mark").end()).toBe(true);
+  expect(await new ProcessTree(child.pid, child.done, "mark").end(1000)).toBe(true);
   // The output stays open for as long as the process in the other group lives.
   expect((await child.done).signal).toMatch(/^SIG(TERM|KILL)$/);
 });

@@ -26,6 +26,7 @@ export function openTerminal(program, args, { cwd, env }) {
     screen: () => screen,
     type: (text) => pty.write(text),
     kill: (signal) => pty.kill(signal),
+    resize: (columns, rows) => pty.resize(columns, rows),
     /** Waits for `text` to appear after what was last waited for. */
     async sees(text) {
       await vi.waitFor(() => expect(screen.slice(seen)).toContain(text), { timeout: 60_000, interval: 10 });

@@ -15,6 +15,7 @@ export class Redactor {
   #held: Uint8Array[] = [];
   #heldFrom = 0;
   #received = 0;
+  #settled = 0;
   #lastMasked: Match | undefined;
 
   /** With `encoded`, it also masks each value's base64, hex, URL-encoded and JSON-escaped forms. */
@@ -39,10 +40,16 @@ export class Redactor {
   push(chunk: Uint8Array): Buffer {
     this.#held.push(Buffer.from(chunk));
     this.#received += chunk.length;
-    return this.#release(Math.min(...this.#scanners.map((scanner) => scanner.scan(chunk, this.#matches))));
+    this.#settled = Math.min(...this.#scanners.map((scanner) => scanner.scan(chunk, this.#matches)));
+    return this.#release(this.#settled);
   }
 
-  /** Returns the tail, once the stream is over. */
+  /** How many of the last bytes may be the start of a value. */
+  get unsettled(): number {
+    return this.#received - this.#settled;
+  }
+
+  /** Returns the tail, once the stream is over. If more comes all the same, the rest of a value is still masked. */
   end(): Buffer {
     return this.#release(this.#received);
   }

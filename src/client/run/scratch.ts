@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { cannot } from "../../base/errors.js";
 import { folderFrom } from "../../system/folders.js";
+import type { Wrapper } from "./launch.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
@@ -15,30 +16,42 @@ function makeFolder(): string {
   }
 }
 
-/** Lends a private folder for as long as `use` runs. */
-export async function withScratchFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
-  // Without a listener, a signal just before the child starts would end us and leave the files behind.
+/** Without a listener, a signal just before the child starts or after it ends would end us and leave files behind. */
+export async function holdingSignals<T>(use: () => Promise<T>): Promise<T> {
   const hold = (): void => {};
   for (const signal of SIGNALS) process.on(signal, hold);
-  let folder: string | undefined;
   try {
-    folder = makeFolder();
-    return await use(folder);
-  } catch (error) {
-    throw cannot("prepare temporary files", error);
+    return await use();
   } finally {
-    if (folder) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
     for (const signal of SIGNALS) process.off(signal, hold);
   }
 }
 
-/** Writes each value to a file of its own. Gives each one's path, in place of the value. */
-export function writeValueFiles(folder: string, values: ReadonlyMap<string, Uint8Array>): Map<string, Uint8Array> {
-  return new Map(
-    [...values].map(([name, value], index) => {
-      const path = join(folder, `${index}-${name.replaceAll("/", "_").slice(-200)}`);
-      writeFileSync(path, value, { mode: 0o600, flag: "wx" });
-      return [name, Buffer.from(path)];
-    }),
-  );
+/** Lends a private folder for as long as `use` runs. */
+export function withScratchFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
+  return holdingSignals(async () => {
+    let folder: string | undefined;
+    try {
+      folder = makeFolder();
+      return await use(folder);
+    } catch (error) {
+      throw cannot("prepare temporary files", error);
+    } finally {
+      if (folder) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+    }
+  });
+}
+
+/** Writes each value to a file of its own, and sets the variable that it is listed under to that file's path. */
+export function withValueFiles(values: ReadonlyMap<string, Uint8Array>): Wrapper {
+  return (launch, next) =>
+    withScratchFolder((folder) => {
+      const variables = new Map(launch.variables);
+      for (const [index, [name, value]] of [...values].entries()) {
+        const path = join(folder, `${index}-${name.replaceAll("/", "_").slice(-200)}`);
+        writeFileSync(path, value, { mode: 0o600, flag: "wx" });
+        variables.set(name, path);
+      }
+      return next({ ...launch, variables, temporary: [...(launch.temporary ?? []), `${folder}/`] });
+    });
 }

@@ -26,16 +26,21 @@ while woken=; do
   elif [ -z "$woken" ]; then break; fi
 done
 [ -z "$child" ] || kill -s KILL "$child"
-[ -z "$1" ] || rm -rf -- "$1"`;
+for path; do
+  case $path in
+    */) rm -rf -- "\${path%/}" ;;
+    *) [ ! -p "$path" ] || rm -f -- "$path" ;;
+  esac
+done`;
 }
 
-/** Starts a monitor, which also removes `scratch` if we are killed. Undefined on a system without a POSIX shell. */
+/** Starts a monitor, which also removes `temporary` if we are killed. Undefined on a system without a POSIX shell. */
 export async function startSignalMonitor(
   signals: readonly NodeJS.Signals[],
-  scratch = "",
+  temporary: readonly string[] = [],
 ): Promise<SignalMonitor | undefined> {
   if (process.platform === "win32") return undefined;
-  const shell = spawn("/bin/sh", ["-c", script(signals), "sh", scratch], {
+  const shell = spawn("/bin/sh", ["-c", script(signals), "sh", ...temporary], {
     env: helperEnvironment(),
     stdio: ["pipe", "pipe", "ignore"],
   }).on("error", () => {});

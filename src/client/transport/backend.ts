@@ -5,6 +5,8 @@ import { readingOf } from "../../protocol/methods.js";
 
 /** Where a vault's key is: in the daemon, or in this process. */
 export interface Backend extends Caller {
+  /** Whether the key is in this process, where no `unlock` command reaches. */
+  readonly isInProcess: boolean;
   /** Unlocks one of this vault's layers, which may be the vault itself. */
   unlockLayer(path: string, params: Params<"unlock">): Promise<Unlocking>;
   /** Starts to deliver this vault's events. There is one listener at most. */
@@ -32,6 +34,10 @@ export class RecoveringBackend implements Backend {
 
   get file(): string {
     return this.#inner.file;
+  }
+
+  get isInProcess(): boolean {
+    return this.#inner.isInProcess;
   }
 
   async call<M extends VaultMethod>(method: M, params: Params<M>): Promise<Result<M>> {

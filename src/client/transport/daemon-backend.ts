@@ -20,6 +20,7 @@ const LEAVING_MS = 60_000;
 export class DaemonBackend implements Backend {
   readonly file: string;
   readonly isGrant: boolean;
+  readonly isInProcess = false;
   readonly #link: Link;
   readonly #target: Target;
   #connection: Connection | undefined;

@@ -25,6 +25,7 @@ function copiesFolderIfAny(): string | undefined {
 export class LocalBackend implements Backend {
   readonly file: string;
   readonly subject: Subject;
+  readonly isInProcess = true;
   readonly #sessions: Sessions;
   #listener: ((event: VaultEvent) => void) | undefined;
 

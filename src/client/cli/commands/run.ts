@@ -1,52 +1,109 @@
+import { resolve } from "node:path";
 import { VaultError } from "../../../base/errors.js";
 import { runLabel } from "../../../project/everyday.js";
-import { toMask } from "../../../project/layers.js";
+import { type Selected, selectStrictly, toMask } from "../../../project/layers.js";
+import { whyNoVariable } from "../../../system/environment.js";
 import { checkName } from "../../../vault/secrets/names.js";
+import { type Exported, formatSecrets } from "../../formats/export.js";
 import { endLike, runChild } from "../../run/child.js";
 import { inheritedDescriptors } from "../../run/descriptors.js";
+import { type Wrapper, wrap } from "../../run/launch.js";
+import { checkMountPath } from "../../run/mount/place.js";
+import { mounting } from "../../run/mount/serve.js";
 import { runPlainly } from "../../run/plain.js";
-import { runRedacted } from "../../run/redacted.js";
-import { withScratchFolder, writeValueFiles } from "../../run/scratch.js";
+import { redacting } from "../../run/redacted.js";
+import { withValueFiles } from "../../run/scratch.js";
+import { restoringModes } from "../../run/terminal/modes.js";
+import { Changes } from "../../run/watch/changes.js";
+import { type Reading, runWatched } from "../../run/watch/restart.js";
 import { action, nameList, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { enforceContract } from "../context/contract.js";
-import { checkPrefix, selectValues, warnOfFallback } from "../context/selection.js";
-import type { VariableOptions } from "../context/variables.js";
-import { toVariables } from "../context/variables.js";
+import { checkPrefix, selectValues, skip, warnOfFallback } from "../context/selection.js";
+import { isKept, toVariables, type VariableOptions } from "../context/variables.js";
+import { watchMessages } from "../context/watching.js";
 import { warn } from "../terminal/output.js";
 
 interface RunFlags extends VariableOptions {
   check?: boolean;
   redact?: boolean;
   asFile?: string[];
+  watch?: boolean;
+  mount?: string;
+}
+
+/** Stands for a file's path until the file is made. */
+const PATH_TO_COME = Buffer.from("(a path)");
+
+/** The command's variables as a dotenv file. One that `--no-override` keeps has the value that it keeps. */
+function dotenvOf(values: Selected["values"], variables: ReadonlyMap<string, string>, flags: RunFlags): Exported {
+  const { prefix = "" } = flags;
+  const texts = [...values.keys()].flatMap((name) => {
+    const text = isKept(name, flags) ? process.env[prefix + name] : variables.get(prefix + name);
+    return text === undefined ? [] : [[prefix + name, Buffer.from(text)] as const];
+  });
+  return formatSecrets(new Map(texts), "dotenv");
+}
+
+/** All that one start of the command needs. Under `--watch`, the running command is left alone if this throws. */
+function prepare(selected: Selected, flags: RunFlags): { variables: Map<string, string>; wrappers: Wrapper[] } {
+  const { values } = selected;
+  const { asFile = [], prefix = "", mount } = flags;
+  const files = [...values].filter(([name]) => asFile.includes(name) && !isKept(name, flags));
+  const variables = toVariables(new Map([...values, ...files.map(([name]) => [name, PATH_TO_COME] as const)]), flags);
+  const wrappers: Wrapper[] = [];
+  if (flags.watch) wrappers.push(restoringModes);
+  if (files.length > 0) wrappers.push(withValueFiles(new Map(files.map(([name, value]) => [prefix + name, value]))));
+  if (mount !== undefined) {
+    const { skipped, warnings } = dotenvOf(values, variables, flags);
+    for (const { name, reason } of skipped) skip(name.slice(prefix.length), `in ${mount}, ${reason}`, flags.only);
+    warnings.forEach(warn);
+    wrappers.push(mounting(resolve(mount), (final) => dotenvOf(values, final, flags).output, warn));
+  }
+  if (flags.redact) wrappers.push(redacting(toMask(selected), warn));
+  return { variables, wrappers };
+}
+
+/** The values that reach the command in some way. */
+function givenOf({ values }: Selected, flags: RunFlags): Reading["given"] {
+  const fits = (name: string, value: Uint8Array): boolean =>
+    flags.asFile?.includes(name) || whyNoVariable((flags.prefix ?? "") + name, value) === undefined;
+  return new Map([...values].filter(([name, value]) => !isKept(name, flags) && fits(name, value)));
 }
 
 async function run(context: Context, command: string[], flags: RunFlags): Promise<number> {
-  const { only, redact, asFile = [] } = flags;
+  const { only, redact: parts, asFile = [], mount } = flags;
   if (!command[0]) throw new VaultError("INVALID", "The command is empty.");
+  if (mount === "") throw new VaultError("INVALID", "--mount needs a path, such as .env.");
   checkPrefix(flags.prefix);
   asFile.forEach(checkName);
+  if (mount !== undefined) checkMountPath(resolve(mount));
   context.client = runLabel(command);
   // Naming the files' secrets makes a missing or expired one an error.
+  const names = only ? [...only, ...asFile] : asFile.length > 0 ? ["*", ...asFile] : undefined;
+  // Under --watch our connections stay open, and later they could not be told from the caller's descriptors.
+  const descriptors = inheritedDescriptors();
   const layers = await context.layers();
-  const selected = await selectValues(
-    layers,
-    only ? [...only, ...asFile] : asFile.length > 0 ? ["*", ...asFile] : undefined,
-    { parts: redact },
-  );
-  const { values, top } = selected;
-  warnOfFallback(context.chosen.all[0] ?? {}, top);
-  if (flags.check) await enforceContract(layers, selected, flags);
-  await context.close();
-  if (!redact && asFile.length === 0) return runPlainly(command, toVariables(values, flags));
-  const ending = await withScratchFolder((folder) => {
-    const paths = writeValueFiles(folder, new Map([...values].filter(([name]) => asFile.includes(name))));
-    const variables = toVariables(new Map([...values, ...paths]), flags);
-    const supervision = { scratch: folder, descriptors: inheritedDescriptors() };
-    return redact
-      ? runRedacted(command, variables, toMask(selected), supervision, warn)
-      : runChild(command, variables, supervision);
+  const changes = flags.watch ? new Changes(layers, context.options.local !== false) : undefined;
+  const selected = await selectValues(layers, names, { parts });
+  warnOfFallback(context.chosen.all[0] ?? {}, selected.top);
+  if (!changes) {
+    await context.close();
+    const { variables, wrappers } = prepare(selected, flags);
+    if (wrappers.length === 0) return runPlainly(command, variables);
+    return endLike(await wrap(wrappers, runChild)({ command, variables, descriptors }));
+  }
+  const readingOf = (latest: Selected): Reading => ({
+    given: givenOf(latest, flags),
+    prepare() {
+      const { variables, wrappers } = prepare(latest, flags);
+      return (stop) => wrap(wrappers, runChild)({ command, variables, descriptors, stop });
+    },
   });
+  await changes.subscribe();
+  const read = async (): Promise<Reading> => readingOf(await selectStrictly(layers, names, { parts, passive: true }));
+  const ending = await runWatched(readingOf(selected), { changes, read, ...watchMessages(layers) });
+  await context.close();
   return endLike(ending);
 }
 
@@ -66,6 +123,8 @@ export const registerRun: Register = (program) => {
     .option("--as-file <names>", "pass the path of a private temporary file in place of the value", nameList)
     .option("--check", "do not start unless the values meet .env.example")
     .option("--redact", "mask the values in the command's output")
+    .option("--watch", "restart the command when a value that it was given changes")
+    .option("--mount <path>", "also serve the values as a dotenv file, through a named pipe")
     .passThroughOptions()
     .action(action(run));
 };

@@ -12,6 +12,11 @@ export interface VariableOptions {
   override?: boolean;
 }
 
+/** Whether `--no-override` keeps the secret `name` from the child. */
+export function isKept(name: string, { prefix = "", override }: VariableOptions): boolean {
+  return override === false && Object.hasOwn(process.env, prefix + name) && !PRIVATE_VARIABLES.includes(prefix + name);
+}
+
 /** The variables to add to the child's environment. */
 export function toVariables(
   values: ReadonlyMap<string, Uint8Array>,
@@ -20,7 +25,7 @@ export function toVariables(
   const variables = new Map<string, string>();
   for (const [name, value] of values) {
     const variable = prefix + name;
-    if (override === false && Object.hasOwn(process.env, variable) && !PRIVATE_VARIABLES.includes(variable)) continue;
+    if (isKept(name, { prefix, override })) continue;
     const carried = asVariable(variable, value);
     if ("text" in carried) variables.set(variable, carried.text);
     else skip(name, `${carried.reason}; pass it with --as-file`, only);

@@ -9,8 +9,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { cannot, errnoOf, VaultError } from "../../../base/errors.js";
 import { makePipe } from "../../../system/fifo.js";
 import { spawnAny } from "../../../system/spawn.js";
+import { MARK_VARIABLE, ProcessTree } from "../../run/tree.js";
 import { Excerpt } from "./excerpt.js";
-import { MARK_VARIABLE, ProcessTree } from "./tree.js";
 
 /** A command that has passed every check. */
 export interface Command {
@@ -34,6 +34,8 @@ export interface Ending {
 
 /** A process that could not be ended may hold the output open. */
 const LINGER_MS = 2000;
+/** Between SIGTERM and SIGKILL. Clients allow a server about two seconds to exit. */
+const GRACE_MS = 1000;
 
 function makePipes(): ReturnType<typeof makePipe>[] {
   const folder = mkdtempSync(join(tmpdir(), "env-vault-run-"));
@@ -84,9 +86,9 @@ export async function execute(command: Command, limits: { timeoutMs: number; sig
   const excerpts = [new Excerpt(command.values), new Excerpt(command.values)];
   const mark = randomUUID();
   const { child, streams } = await start(command, mark);
-  const tree = new ProcessTree(child, child.pid as number, mark);
   const texts = excerpts.map((excerpt, index) => capture(streams[index], excerpt));
   const exited = new Promise<undefined>((resolve) => child.on("exit", () => resolve(undefined)).on("error", () => {}));
+  const tree = new ProcessTree(child.pid as number, exited, mark);
   const over = new AbortController();
   const stopped = await Promise.race([
     exited,
@@ -94,7 +96,7 @@ export async function execute(command: Command, limits: { timeoutMs: number; sig
     once(cancel, "abort", { signal: over.signal }).then(() => "cancelled" as const),
   ]);
   over.abort();
-  const killed = await tree.end();
+  const killed = await tree.end(GRACE_MS);
   await Promise.race([exited, sleep(LINGER_MS, undefined, { ref: false })]);
   const { exitCode: code, signalCode: signal } = child;
   const [stdout = "", stderr = ""] = await Promise.all(texts.map((text) => text(killed || code === null)));
