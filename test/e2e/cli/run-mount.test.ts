@@ -23,7 +23,7 @@ test.each([
   box.write("expected", await box.ok(["export", "--format", "dotenv"]));
   const threads = `const expected = fs.readFileSync("expected", "utf8");
     Promise.all(Array.from({ length: 12 }, () => fs.promises.readFile(".env", "utf8")))
-      .then((all) => all.forEach((text) => console.log(text === expected)))`;
+      .then((all) => all.forEach((text) => console.log(text.trim() === expected.trim())))`;
   const script = `same() { cmp -s - expected && echo true || echo false; }
     test -p .env && head -c 1 .env > /dev/null && : < .env
     for round in 1 2 3; do

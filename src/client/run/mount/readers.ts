@@ -42,6 +42,8 @@ const statOf = (folder: string): string[] =>
     .replace(/^.*\) /s, "")
     .split(" ");
 
+const isRunnable = (thread: string): boolean => /^[RD]/.test(statOf(thread)[0] ?? "");
+
 /** A named pipe, and the path by which readers opened it. */
 export interface Sought {
   path: string;
@@ -73,6 +75,11 @@ export function waitingIn({ pid, fd }: Reader): Waiting | undefined {
   return undefined;
 }
 
+/** Whether every thread of a process is asleep. */
+export function isIdle(pid: number): boolean {
+  return !threadsOf(pid).some(isRunnable);
+}
+
 /** Whether it merely opened the pipe for one of `readers`, as a shell does for `command < .env`. */
 export function isLending(lender: Reader, readers: readonly Reader[]): boolean {
   const isCopy = ({ pid, fd }: Reader): boolean =>
@@ -93,7 +100,6 @@ export function noteRunnable(): () => boolean {
   const STARTED = 19;
   const since = Number(statOf("/proc/self")[STARTED]);
   const younger = others().filter((pid) => Number(statOf(`/proc/${pid}`)[STARTED]) >= since);
-  const isRunnable = (thread: string): boolean => /^[RD]/.test(statOf(thread)[0] ?? "");
   const timeOf = (thread: string): string | undefined => read(`${thread}/schedstat`).split(" ")[0];
   let left = younger
     .flatMap(threadsOf)
