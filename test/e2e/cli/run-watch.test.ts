@@ -78,6 +78,25 @@ test("--watch ends the whole tree, by force if need be, and ends as its command 
   expect([isAlive(stubborn), existsSync(box.socket)]).toEqual([false, false]);
 });
 
+test("--watch asks for no confirmation, follows a grant, and ends a command that ignores SIGINT", async () => {
+  const box = await sandbox().unlocked({ KEY: "first" });
+  const watch = (env) => box.start(["run", "--watch", "--", "sh", "-c", 'trap "" INT; echo $KEY; sleep 500'], { env });
+  const { socket } = await box.json(["grant", "--only", "KEY"]);
+  const [own, granted] = [watch(), watch({ ENV_VAULT_SOCK: socket })];
+  for (const child of [own, granted]) await lastLine(child, "stdout", "first");
+  await set(box, "KEY", "second", "--local");
+  for (const child of [own, granted]) await lastLine(child, "stdout", "second");
+
+  await box.ok(["lock"]);
+  await lastLine(granted, "stderr", expect.stringContaining("The grant has ended"));
+  process.kill(-granted.pid, "SIGINT");
+  const askpass = box.write("askpass", "#!/bin/sh\n", 0o755);
+  await box.ok(["unlock", "--confirm"], { env: { ...WITH_PASSPHRASE, ENV_VAULT_ASKPASS: askpass } });
+  rmSync(`${box.vault}.local`);
+  await lastLine(own, "stderr", expect.stringContaining("unlocked with --confirm"));
+  expect((await granted.done).signal).toBe("SIGINT");
+});
+
 test.each([[[]], [["--redact", "--mount", ".env"]]])(
   "--watch %j restarts Vite, which keeps its shortcuts, and Ctrl-C ends all",
   async (flags) => {

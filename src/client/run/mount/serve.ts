@@ -137,6 +137,8 @@ export function mounting(
     const server = new PipeServer(place, render(launch.variables), warn);
     try {
       server.start();
+      if (process.platform !== "linux")
+        warn(`On this system, of two programs that open ${path} in the same instant, one may get nothing.`);
       return await next({ ...launch, temporary: [...(launch.temporary ?? []), path, `${place.folder}/`] });
     } finally {
       await server.close();

@@ -4,6 +4,7 @@ import type { Changes } from "./changes.js";
 
 /** How long a command has to act on Ctrl-C before it is stopped. */
 const INTERRUPT_MS = 3000;
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 /** One reading of the vaults, and the command with it. */
 export interface Reading {
@@ -65,24 +66,27 @@ export async function runWatched(first: Reading, watch: Watch): Promise<Ending> 
   let stop = new AbortController();
   let endedBy: NodeJS.Signals | undefined;
   const onSignal = (signal: NodeJS.Signals): void => {
+    // A running command decides what a hang-up means. Between two commands, it means that no other is wanted.
+    if (signal === "SIGHUP" && !stop.signal.aborted) return;
     if (signal === "SIGINT" && !endedBy) setTimeout(() => stop.abort(), INTERRUPT_MS).unref();
     else stop.abort();
     endedBy ??= signal;
   };
-  process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
+  for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     for (;;) {
       const ended = new AbortController();
       const running = ready.run(stop.signal).finally(() => ended.abort());
       const coming = nextReady(watch, ready.given, ended.signal);
       const next = await Promise.race([coming, running.then(() => undefined)]);
-      if (!next) return await running;
-      stop.abort();
-      await running;
+      if (next) stop.abort();
+      const ending = await running;
+      // The signal by which we ended the command is not the one that our caller sent.
+      if (!next) return stop.signal.aborted && typeof ending !== "number" ? (endedBy ?? ending) : ending;
       if (endedBy) return endedBy;
       [ready, stop] = [next, new AbortController()];
     }
   } finally {
-    process.off("SIGINT", onSignal).off("SIGTERM", onSignal);
+    for (const signal of SIGNALS) process.off(signal, onSignal);
   }
 }
