@@ -34,10 +34,11 @@ test.each([
       done
       wait
     done
+    for again in {1..20}; do cat .env | same; done
     { sleep 0.3; cat; } < .env | same
     "$0" -e "$1"`;
   const { stdout, stderr } = await box.run(mount("--", "bash", "-c", script, NODE, threads));
-  expect([stdout, stderr, leftovers(box)]).toEqual(["true\n".repeat(40), "", []]);
+  expect([stdout, stderr, leftovers(box)]).toEqual(["true\n".repeat(60), "", []]);
 });
 
 test("--mount says so when readers of one pipe cannot be served in turn", async () => {

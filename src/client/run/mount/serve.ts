@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { closeSync, constants, fstatSync, open, openSync, rmSync, utimesSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -42,6 +43,8 @@ class PipeServer {
     this.#place = place;
     this.#content = content;
     this.#warn = warn;
+    // Each pipe that is being served listens.
+    setMaxListeners(0, this.#closing.signal);
   }
 
   start(): void {
