@@ -31,6 +31,7 @@ export type ErrorReason =
   | "timeout"
   | "version-mismatch"
   | "interrupted"
+  | "unconfirmed"
   | "cancelled";
 
 /** What a {@link VaultError} may say beyond its code and message. */

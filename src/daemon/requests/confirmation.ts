@@ -40,7 +40,8 @@ export function confirmRead(
   const question = asks ? nextQuestion(request, namesRead(stack, reading), approved) : [];
   // Another process can replace a file even within this tick, so the answer comes from the state that was checked.
   if (!question[0]) return run(() => stack as never, stack);
-  if (reading.passive) throw new VaultError("DENIED", "This read would have to be confirmed, and is passive.");
+  if (reading.passive)
+    throw new VaultError("DENIED", "This read would have to be confirmed, and is passive.", { reason: "unconfirmed" });
   const action = `read ${question.map(({ names, path }) => `${listNames(names, 50)} from ${path}`).join(", and ")}`;
   return confirm(request, question[0].path, action).then(() => {
     for (const { names, path } of question) for (const name of names) approved.add(`${name} ${path}`);

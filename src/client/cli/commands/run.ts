@@ -87,7 +87,11 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   const changes = flags.watch ? new Changes(layers, context.options.local !== false) : undefined;
   const selected = await selectValues(layers, names, { parts });
   warnOfFallback(context.chosen.all[0] ?? {}, selected.top);
+  const check = async (latest: Selected): Promise<void> => {
+    if (flags.check) await enforceContract(layers, latest, flags);
+  };
   if (!changes) {
+    await check(selected);
     await context.close();
     const { variables, wrappers } = prepare(selected, flags);
     if (wrappers.length === 0) return runPlainly(command, variables);
@@ -95,7 +99,8 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   }
   const readingOf = (latest: Selected): Reading => ({
     given: givenOf(latest, flags),
-    prepare() {
+    async prepare() {
+      await check(latest);
       const { variables, wrappers } = prepare(latest, flags);
       return (stop) => wrap(wrappers, runChild)({ command, variables, descriptors, stop });
     },

@@ -1,5 +1,5 @@
 import { isAbsolute } from "node:path";
-import { hasCode } from "../../../base/errors.js";
+import { hasCode, hasReason } from "../../../base/errors.js";
 import { commandsOn, explain } from "../../../project/advice.js";
 import { listNames } from "../../../vault/secrets/names.js";
 import type { Difference, Watch } from "../../run/watch/restart.js";
@@ -17,7 +17,7 @@ function describe({ changed, added, removed }: Difference): string {
 
 function describeFailure(layers: readonly Backend[], error: unknown): string {
   const runsOn = "The command keeps running with the values that it has.";
-  if (hasCode(error, "DENIED") && error.message.includes("passive"))
+  if (hasReason(error, "unconfirmed"))
     return `The vault changed, but it is unlocked with --confirm, and --watch asks for nothing. ${runsOn}`;
   if (!hasCode(error, "LOCKED")) return `Not restarting: ${explain(error)} ${runsOn}`;
   if (layers.some(({ file }) => !isAbsolute(file))) return `The grant has ended, so no change will be seen. ${runsOn}`;
