@@ -27,9 +27,10 @@ describe.skipIf(lacksRelease())("beside the first release", () => {
 
   test("its driver and its resolve, step by step, work through our daemon", async () => {
     const box = await repository({ A: "0", B: "0" }, { keyless: true });
-    await old.ok(box, ["git", "setup"]);
     await box.as(["unlock"]);
     await diverge(box, { A: "ours", B: "ours" }, { A: "theirs", B: "theirs", C: "clean" });
+    // Last, since a write of ours would put our driver back.
+    await old.ok(box, ["git", "setup"]);
     expect((await box.tryGit(["merge", "other"])).code).toBe(1);
     await old.ok(box, ["set", "D", "meanwhile"]);
     expect((await old.run(box, ["resolve", "--theirs", "A"])).code).toBe(1);

@@ -94,7 +94,7 @@ async function runEditor(editor: Editor, args: string[], folder: string): Promis
   // nano keeps what was searched for, which may be a value, in its data folder.
   const variables = new Map(NANO.test(editor.kind) ? [["XDG_DATA_HOME", folder]] : []);
   process.on("SIGTERM", stop).on("SIGHUP", stop);
-  const ending = await runChild(commandLine(editor, args), variables, { scratch: folder }).finally(() =>
+  const ending = await runChild({ command: commandLine(editor, args), variables, descriptors: [] }).finally(() =>
     process.off("SIGTERM", stop).off("SIGHUP", stop),
   );
   if (stopped || ending === 0) return stopped;
