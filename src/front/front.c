@@ -215,7 +215,8 @@ static bool add_command(int argc, char **argv, char ***program) {
   while (end < argc && strcmp(argv[end], "--") != 0) end++;
   const char *command = add_words(argv + 1, end - 1, WITH_NAME, WITHOUT_OPERAND);
   if (!command || strcmp(command, "run") != 0) return command && end == argc;
-  if (end + 1 >= argc || !is_program(argv[end + 1])) return false;
+  /* Node takes away what the shell hook has set. */
+  if (end + 1 >= argc || getenv("__env_vault_names") || !is_program(argv[end + 1])) return false;
   *program = argv + end + 1;
   return add_text('w', "--") && add_text('w', **program);
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { buildFront, lacksFront, withoutNode } from "../support/front.js";
 import { lacks } from "../support/programs.js";
-import { eventually, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
+import { eventually, ROOT, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 
 const AWKWARD = 'it\'s \\ "$(touch ran)" `touch ran` !! ~ * é\n\nend\n';
 const SHELLS = {
@@ -167,4 +167,17 @@ test("the personal vault is no project's, and ENV_VAULT_ENV chooses an environme
   expect((await prompt(box, "0", { env })).lines).toContain("_set A staged");
   mkdirSync(join(box.root, "elsewhere"));
   expect((await prompt(box, "0", { env, cwd: join(box.root, "elsewhere") })).lines).not.toMatch(/_set|_say/);
+});
+
+test("what the hook has loaded does not show through run, nor win over the library", async () => {
+  const box = await sandbox().unlocked({ KEY: "dev", ONLY_DEV: "dev", MINE: "dev", OLD: "dev" });
+  await box.unlocked({ KEY: "production" }, ["-e", "production"]);
+  await box.ok(["allow"]);
+  const show = 'echo "$KEY,$ONLY_DEV,$MINE,$OLD"';
+  const { stdout, stderr } = await box.shell(`export OLD=old; eval "$(env-vault hook bash)"; __env_vault_hook; MINE=mine
+    for flag in "" --no-override; do env-vault run -e production $flag -- sh -c '${show}'; done
+    env-vault run -e production -- bash -c 'eval "$(env-vault hook bash)"; __env_vault_hook; ${show}'
+    ENV_VAULT_ENV=production node -r ${ROOT}/dist/config.cjs -p process.env.KEY`);
+  expect(stdout).toBe(`${"production,,mine,old\n".repeat(3)}production\n`);
+  expect(stderr).toContain("The hook is off here");
 });

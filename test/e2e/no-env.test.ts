@@ -32,3 +32,13 @@ test("a secret marked --no-env goes only where it is named, and is still copied,
     "keeps ADMIN out of environments, but that does not hold for the new value",
   );
 });
+
+test("the mark follows a new name in edit, and is explained by the contract", async () => {
+  const box = await sandbox().unlocked();
+  await box.ok(["set", "OLD", "--no-env"], { input: "root-password" });
+  await box.ok(["edit", "--yes"], { env: { EDITOR: "sed -i.bak s/^OLD=/ADMIN=/" } });
+  expect(await box.ok(["export"])).toBe("");
+  expect(await box.ok(["export", "--format", "example"])).toBe("# @optional\nADMIN=\n");
+  box.write(".env.example", "ADMIN=\n");
+  expect((await box.run(["run", "--check", "--", "true"])).stderr).toContain("ADMIN is marked --no-env");
+});

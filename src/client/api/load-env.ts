@@ -6,6 +6,7 @@ import { localLayerOf } from "../../project/local-layer.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { splitEnvironments, withDefaults } from "../../project/locate.js";
 import { asVariable } from "../../system/environment.js";
+import { hookedNames } from "../../system/hooked.js";
 import { documentOf } from "../../vault/file/load.js";
 import { checkName, checkPattern, listNames } from "../../vault/secrets/names.js";
 import { type Backend, RecoveringBackend } from "../transport/backend.js";
@@ -83,11 +84,12 @@ async function openLayer(choice: VaultChoice, options: LoadEnvOptions): Promise<
   }
 }
 
-function isSet(name: string): boolean {
-  return Object.hasOwn(process.env, name);
+/** What the shell hook has set may be of another environment, so it gives way. */
+function isSet(name: string, hooked: ReadonlySet<string>): boolean {
+  return Object.hasOwn(process.env, name) && !hooked.has(name);
 }
 
-async function readLayers(given: LoadEnvOptions): Promise<Selected> {
+async function readLayers(given: LoadEnvOptions, hooked: ReadonlySet<string>): Promise<Selected> {
   const options = { ...given, remembered: [] };
   const { content, only, required = [] } = options;
   const layers: Backend[] = [];
@@ -95,27 +97,28 @@ async function readLayers(given: LoadEnvOptions): Promise<Selected> {
     if (content === undefined) for (const choice of choicesOf(options)) layers.push(await openLayer(choice, options));
     else for (const each of [content].flat()) layers.push(await openHere(embedded(each, layers.length > 0), options));
     if (layers.length === 0) throw new VaultError("INVALID", "The list of layers is empty.");
-    return await selectLayers(layers, only && [...only, ...required.filter((name) => !isSet(name))]);
+    return await selectLayers(layers, only && [...only, ...required.filter((name) => !isSet(name, hooked))]);
   } finally {
     await Promise.all(layers.map((layer) => layer.close()));
   }
 }
 
 async function load(options: LoadEnvOptions): Promise<LoadEnvResult> {
-  const { values, expired, missing, label, top } = await readLayers(options);
+  const hooked = hookedNames();
+  const { values, expired, missing, label, top } = await readLayers(options, hooked);
   const variables = new Map<string, string>();
   const kept: string[] = [];
   const skipped = expired.map(({ name, expires }) => ({ name, reason: `it expired at ${expires}` }));
   for (const [name, value] of values) {
     const variable = asVariable(name, value);
     value.fill(0);
-    if (isSet(name) && !options.override) kept.push(name);
+    if (isSet(name, hooked) && !options.override) kept.push(name);
     else if ("text" in variable) variables.set(name, variable.text);
     else skipped.push({ name, reason: variable.reason });
   }
   const reasons = new Map(skipped.map(({ name, reason }) => [name, `${name} (${reason})`]));
   const named = [...missing, ...reasons.keys()].filter((name) => options.only?.includes(name));
-  const unmet = (options.required ?? []).filter((name) => !variables.has(name) && !isSet(name));
+  const unmet = (options.required ?? []).filter((name) => !variables.has(name) && !isSet(name, hooked));
   const names = [...new Set([...unmet, ...named])];
   if (names.length > 0) {
     const list = listNames(

@@ -2,6 +2,8 @@
 // It exports the names that it set, and the exported values that they replaced: a shell that is started from this one
 // inherits the secrets, and has to take them away by itself.
 
+const OFF = "The hook is off here, since env-vault run chose the values. Unset __env_vault_off to turn it on.";
+
 /** What bash and zsh share. Each defines `__env_vault_kind`, and a hook that calls `__env_vault_prompt`. */
 const POSIX = `__env_vault_say() { printf 'env-vault: %s\\n' "$1" >&2; }
 __env_vault_note() { __env_vault_token=$1; }
@@ -16,20 +18,21 @@ __env_vault_move() {
   unset -v "$1"
 }
 __env_vault_set() {
-  if __env_vault_move "$1" "__env_vault_old_$1"; then export "__env_vault_names=\${__env_vault_names-}$1:" "$1=$2"
+  if __env_vault_move "$1" "__env_vault_old_$1"; then export "__env_vault_names=\${__env_vault_names-}$1=$3:" "$1=$2"
   else __env_vault_say "warning: Skipped $1: it is no plain variable in this shell."; fi
 }
 __env_vault_unload() {
   local __env_vault_name
   __env_vault_token=0
   while [[ \${__env_vault_names-} == *:* ]]; do
-    __env_vault_name=\${__env_vault_names%%:*}
+    __env_vault_name=\${__env_vault_names%%[=:]*}
     [[ $__env_vault_name == *[^A-Za-z0-9_]* ]] || __env_vault_move "__env_vault_old_$__env_vault_name" "$__env_vault_name"
     __env_vault_names=\${__env_vault_names#*:}
   done
   unset -v __env_vault_names
 }
 __env_vault_prompt() {
+  [[ -z \${__env_vault_off-} ]] || return 0
   local __env_vault_lines __env_vault_here="$PWD \${ENV_VAULT_SOCK-} \${ENV_VAULT_ENV-} \${ENV_VAULT_FILE-}"
   if [[ -n \${__env_vault_socket-} && ! -S $__env_vault_socket && $__env_vault_here == "\${__env_vault_place-}" ]]; then
     return
@@ -37,7 +40,8 @@ __env_vault_prompt() {
   __env_vault_place=$__env_vault_here __env_vault_socket=
   if __env_vault_lines=$(command env-vault __hook "$1" "\${__env_vault_token:-0}"); then eval "$__env_vault_lines"
   else __env_vault_unload; fi
-}`;
+}
+[[ -z \${__env_vault_off-} ]] || __env_vault_say '${OFF}'`;
 
 const BASH = `# env-vault's hook for bash. In ~/.bashrc: eval "$(env-vault hook bash)"
 ${POSIX}
@@ -95,17 +99,18 @@ function __env_vault_move
 end
 function __env_vault_set
     __env_vault_move $argv[1] __env_vault_old_$argv[1]
-    set -gx __env_vault_names "$__env_vault_names$argv[1]:"
+    set -gx __env_vault_names "$__env_vault_names$argv[1]=$argv[3]:"
     set -gx -- $argv[1] $argv[2]
 end
 function __env_vault_unload
     set -g __env_vault_token 0
-    for __env_vault_name in (string match -ar -- '\\w+' "$__env_vault_names")
+    for __env_vault_name in (string match -ar -- '\\w+(?==)' "$__env_vault_names")
         __env_vault_move __env_vault_old_$__env_vault_name $__env_vault_name
     end
     set -eg __env_vault_names
 end
 function __env_vault_hook --on-event fish_prompt --on-variable PWD
+    test -z "$__env_vault_off"; or return
     set -l __env_vault_here "$PWD $ENV_VAULT_SOCK $ENV_VAULT_ENV $ENV_VAULT_FILE"
     if test -n "$__env_vault_socket"; and not test -S $__env_vault_socket; and test "$__env_vault_place" = $__env_vault_here
         return
@@ -117,6 +122,7 @@ function __env_vault_hook --on-event fish_prompt --on-variable PWD
     command env-vault __hook fish $__env_vault_token | source
     test $pipestatus[1] = 0; or __env_vault_unload
 end
+test -z "$__env_vault_off"; or __env_vault_say '${OFF}'
 set -q __env_vault_token; or set -g __env_vault_token 0
 `;
 

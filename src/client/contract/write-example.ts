@@ -11,11 +11,13 @@ function commentsOf(note: string): string[] {
 }
 
 /** An example with each name, under its note, and no value. */
-export function exampleOf(secrets: readonly Pick<SecretInfo, "name" | "note">[], prefix = ""): string {
+export function exampleOf(secrets: readonly Pick<SecretInfo, "name" | "note" | "env">[], prefix = ""): string {
   return secrets
-    .flatMap(({ name, note }, at) => [
+    .flatMap(({ name, note, env }, at) => [
       ...(at > 0 && (note || secrets[at - 1]?.note) ? [""] : []),
       ...(note ? commentsOf(note) : []),
+      // A command does not get it unasked.
+      ...(env === false ? ["# @optional"] : []),
       `${prefix}${name}=`,
     ])
     .map((line) => `${line}\n`)

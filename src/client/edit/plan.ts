@@ -1,5 +1,6 @@
 import { Secret } from "../../base/secret.js";
 import type { Params } from "../../protocol/methods.js";
+import type { SecretInfo } from "../../vault/info.js";
 import type { Item, Snapshot } from "./snapshot.js";
 import { type Draft, shownNote, shownText } from "./syntax.js";
 
@@ -8,6 +9,8 @@ export interface Change {
   name: string;
   before: Item | undefined;
   after: Draft | undefined;
+  /** For an added name: the secret that this edit deletes, and whose value it takes over. */
+  renames?: SecretInfo;
 }
 
 /** What the file says of a secret that nobody has touched. */
@@ -33,14 +36,19 @@ export function changesOf({ items, only }: Snapshot, drafts: ReadonlyMap<string,
   // A free name that was asked for is offered as `NAME=`, which is not yet a wish for an empty value.
   const isOffer = ({ name, before, after }: Change): boolean =>
     !before && only?.[0] === name && after?.typed === "" && after.note === "";
+  const gone = [...items.values()].filter(({ info }) => !drafts.has(info.name));
+  const renamed = (name: string): SecretInfo | undefined => {
+    const value = items.has(name) ? undefined : drafts.get(name)?.value;
+    return value ? gone.find((item) => item.value?.equals(Buffer.from(value)))?.info : undefined;
+  };
   return [...new Set([...items.keys(), ...drafts.keys()])]
     .sort()
-    .map((name) => ({ name, before: items.get(name), after: drafts.get(name) }))
+    .map((name) => ({ name, before: items.get(name), after: drafts.get(name), renames: renamed(name) }))
     .filter((change) => !isIdle(change) && !isOffer(change));
 }
 
 /** A line for the person, which shows no value. */
-export function describeChange({ name, before, after }: Change): string {
+export function describeChange({ name, before, after, renames }: Change): string {
   if (!after) return `- ${name}  deleted`;
   const isNew = hasNewValue(before, after);
   const wasReference = before?.info.reference !== undefined;
@@ -49,6 +57,7 @@ export function describeChange({ name, before, after }: Change): string {
     after.isReference !== wasReference && (wasReference ? "no longer a reference" : "a reference"),
     isNew && before?.info.expires !== undefined && "no longer expires",
     isNew && before?.info.secret === false && "still a setting",
+    renames && (renames.env ?? renames.expires) !== undefined && `with the limits of ${renames.name}`,
     hasNewNote(before, after) && (after.note === "" ? "note removed" : "new note"),
   ];
   return `${before ? "~" : "+"} ${name}  ${facts.filter(Boolean).join(", ")}`;
@@ -57,11 +66,12 @@ export function describeChange({ name, before, after }: Change): string {
 /** The one request that makes all of the changes, and none if any of their names has changed meanwhile. */
 export function requestFor(changes: readonly Change[]): Params<"setMany"> {
   return {
-    secrets: changes.flatMap(({ name, before, after }) => {
+    secrets: changes.flatMap(({ name, before, after, renames }) => {
       if (!after) return [];
       const note = hasNewNote(before, after) ? after.note : undefined;
       if (!hasNewValue(before, after)) return { name, note };
-      return { name, note, value: Secret.from(after.value ?? ""), expand: after.isReference };
+      const { env, expires } = renames ?? {};
+      return { name, note, env, expires, value: Secret.from(after.value ?? ""), expand: after.isReference };
     }),
     delete: changes.flatMap(({ name, after }) => (after ? [] : name)),
     expect: changes.map(({ name, before }) => {

@@ -108,6 +108,11 @@ export function readBack(text: string, snapshot: Snapshot): ReadBack {
       isReference: prose.length < own.length,
     };
     checkDraft(assignment, draft, snapshot);
+    if (last && prose.includes(last) && quote === "" && /^\S/.test(last.text))
+      throw new Mistake(
+        line,
+        `the value of ${name} would end at " #", and the rest be a note, which is not encrypted. Quote it.`,
+      );
     const oldNote = shownNote(snapshot.items.get(name)?.info.note).split("\n");
     newNotes.push(...prose.filter((comment) => !oldNote.includes(lineOf(comment))));
     drafts.set(name, draft);

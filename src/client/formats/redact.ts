@@ -1,6 +1,6 @@
 import { Automaton } from "./redact/automaton.js";
 import { encodedForms, plainForms, withoutFinalLineEnds } from "./redact/forms.js";
-import { type Match, Scanner } from "./redact/scanner.js";
+import { colours, lineWraps, type Match, Scanner } from "./redact/scanner.js";
 
 /** Masking a shorter value would garble ordinary output, and the gaps would give the value away. */
 export const MIN_MASKED_BYTES = 4;
@@ -32,8 +32,8 @@ export class Redactor {
       for (const form of [...plainForms(core), ...encoded]) if (!names.has(form)) names.set(form, name);
     }
     const automaton = new Automaton(names);
-    this.#scanners = [new Scanner(automaton, { unwrap: false })];
-    if (options.encoded) this.#scanners.push(new Scanner(automaton, { unwrap: true }));
+    this.#scanners = [new Scanner(automaton), new Scanner(automaton, colours())];
+    if (options.encoded) this.#scanners.push(new Scanner(automaton, lineWraps()));
   }
 
   /** Takes the next chunk, and returns all that is safe to show: everything but a tail that is the start of a value. */
@@ -72,6 +72,9 @@ export class Redactor {
       showUpTo(match.start);
       const continuesLast = last?.name === match.name && match.start < last.end;
       if (!continuesLast) output.push(Buffer.from(`[redacted:${match.name}]`));
+      // What was masked may have ended a colour.
+      const masked = bytes.subarray(Math.max(match.start - from, 0), match.end - from);
+      if (!continuesLast && masked.includes("\x1b[")) output.push(Buffer.from("\x1b[m"));
       this.#lastMasked = match;
     }
     showUpTo(settled);

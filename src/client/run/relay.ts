@@ -1,5 +1,6 @@
 import { readSync } from "node:fs";
 import type { Readable } from "node:stream";
+import { stripVTControlCharacters } from "node:util";
 import type { Redactor } from "../formats/redact.js";
 
 /** Something that the child left running may hold its output open. After the child's end, this much silence ends ours. */
@@ -34,7 +35,10 @@ function* unread(master: number): Generator<Buffer> {
 /** Whether the last `length` bytes only look like the start of a value. Held back, they would leave the screen behind. */
 function isEchoOrControl(recent: string, length: number, typed = ""): boolean {
   if (length === 0 || length > recent.length) return false;
-  return typed.endsWith(recent.slice(-length)) || length <= (FINAL_CONTROL_SEQUENCE.exec(recent)?.[0].length ?? 0);
+  return (
+    typed.endsWith(stripVTControlCharacters(recent.slice(-length))) ||
+    length <= (FINAL_CONTROL_SEQUENCE.exec(recent)?.[0].length ?? 0)
+  );
 }
 
 /** Passes output on through `redactor`, until it closes or falls silent after `ended`. */

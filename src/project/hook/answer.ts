@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import { printable } from "../../base/printable.js";
 import type { Caller } from "../../protocol/methods.js";
+import { tagOf } from "../../system/hooked.js";
 import { shorten } from "../../system/path-text.js";
 import { readAhead } from "../../vault/file/read-ahead.js";
 import type { SecretInfo } from "../../vault/info.js";
@@ -95,7 +96,7 @@ export async function answerPrompt(prompt: Prompt): Promise<Uint8Array[]> {
   if (values.length === 0 && Number(loaded) > 0) messages.unshift("Unloaded its variables.");
   return [
     ...line(dialect, "unload"),
-    ...values.flatMap(([name, value]) => line(dialect, "set", name, value)),
+    ...values.flatMap(([name, value]) => line(dialect, "set", name, value, tagOf(value))),
     ...line(dialect, "note", `${values.length}.${hash}.${until}`),
     ...messages.flatMap((message) => line(dialect, "say", printable(there(() => shorten(message))))),
   ];

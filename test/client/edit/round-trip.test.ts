@@ -93,6 +93,7 @@ test.each([
   ["hush hush", "it is not NAME=value."],
   ['B="hush', "never closes"],
   ["B=hush#hush", 'ends at a "#"'],
+  ["B=hush #hush", "Quote it"],
   ['B="hush\\"hush"', /read differently\.$/],
   ["A=hush", /also set on line 1\.$/],
   ["B=<unchanged>", "no stored value to keep"],

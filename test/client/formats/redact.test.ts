@@ -151,3 +151,10 @@ describe("encoded values", () => {
     expect(redactor.push(Buffer.from("took 68\n")).toString()).toBe("took 68\n");
   });
 });
+
+test.each([1, 3, 1000])("a value is masked though a part of it is coloured, in chunks of %i", (size) => {
+  const grep = "\x1b[01;31m\x1b[KKEY=sk_live\x1b[m\x1b[K_123 and \x1b[1msk_\x1b[0m\n";
+  expect(redact({ KEY: "sk_live_123" }, grep, { size })).toBe(
+    "\x1b[01;31m\x1b[KKEY=[redacted:KEY]\x1b[m and \x1b[1msk_\x1b[0m\n",
+  );
+});

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { VaultError } from "../../../base/errors.js";
+import { undoHook } from "../../../system/hooked.js";
 import { isTerminal } from "../../../system/streams.js";
 import { action, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
@@ -28,6 +29,7 @@ async function mcp(context: Context, { only, allowRun, allowRead, allowWrite }: 
     throw new VaultError("INVALID", "mcp needs the daemon, which keeps the audit log. Leave out --no-daemon.");
   const [choice, { given }] = [context.chosen.one, context.user];
   if (isTerminal(0)) notify("This is an MCP server, for an agent's client to start. See --help; Ctrl-D ends it.");
+  undoHook();
   const { serve } = await import("../../mcp/main.js");
   await serve({ choice, given, canAsk: input, only, allowRun, allowRead, allowWrite, warn });
   // A request that the daemon has yet to answer, such as a confirmation, must not keep us.

@@ -3,6 +3,7 @@ import { VaultError } from "../../../base/errors.js";
 import { runLabel } from "../../../project/everyday.js";
 import { type Selected, selectStrictly, toMask } from "../../../project/layers.js";
 import { whyNoVariable } from "../../../system/environment.js";
+import { undoHook } from "../../../system/hooked.js";
 import { checkName } from "../../../vault/secrets/names.js";
 import { type Exported, formatSecrets } from "../../formats/export.js";
 import { endLike, runChild } from "../../run/child.js";
@@ -78,6 +79,7 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   checkPrefix(flags.prefix);
   asFile.forEach(checkName);
   if (mount !== undefined) checkMountPath(resolve(mount));
+  undoHook();
   context.client = runLabel(command);
   // Naming the files' secrets makes a missing or expired one an error.
   const names = only ? [...only, ...asFile] : asFile.length > 0 ? ["*", ...asFile] : undefined;

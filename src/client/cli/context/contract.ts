@@ -36,7 +36,7 @@ export function requireExample(vaults: readonly string[]): string {
 
 /** For `run --check`: throws unless what the command would get, from the vault or by inheritance, meets the example. */
 export async function enforceContract(
-  layers: readonly { file: string }[],
+  layers: readonly Caller[],
   { values }: Pick<Selected, "values">,
   { prefix = "", override, only, asFile = [] }: VariableOptions & { asFile?: string[] },
 ): Promise<void> {
@@ -51,14 +51,18 @@ export async function enforceContract(
     return isPassed && !(inherited && override === false) ? stored : inherited;
   };
   const isSelected = selector(only);
-  const missing = requirements.flatMap(({ name, required }) =>
-    required && !given(name) ? { name, problem: isSelected(name) ? "would not be set" : "is left out by --only" } : [],
-  );
+  const unset = requirements.flatMap(({ name, required }) => (required && !given(name) ? name : []));
+  const withheld = unset.length > 0 ? (await listLayers(layers)).filter(({ env }) => env === false) : [];
+  const missing = unset.map((name) => {
+    if (withheld.some((info) => info.name === name))
+      return { name, problem: "is marked --no-env, so --only has to name it" };
+    return { name, problem: isSelected(name) ? "would not be set" : "is left out by --only" };
+  });
   const violations = [...missing, ...violationsOf(requirements, given)];
   if (violations.length === 0) return;
   for (const { name, problem } of violations) complain(`${name} ${problem}.`);
   const names = violations.map(({ name }) => name);
-  throw new VaultError("NOT_FOUND", `The command was not started, since ${path} is not met.`, { names });
+  throw new VaultError("NOT_FOUND", `The command cannot start with these values, since ${path} is not met.`, { names });
 }
 
 /** The vault has no types to write again, so an example that has some is not ours to replace. */

@@ -1,5 +1,6 @@
 // What a plain `run` and a failure need, as one module that a good `get` never loads.
 
+export { undoHook } from "../../../system/hooked.js";
 export { runPlainly } from "../../run/plain.js";
 export { selectValues, warnOfFallback } from "../context/selection.js";
 export { toVariables } from "../context/variables.js";

@@ -16,9 +16,10 @@ export function parseQuick(args: readonly string[]): Everyday | undefined {
 }
 
 async function run(vault: Caller, choice: VaultChoice, connection: Connection, command: string[]): Promise<number> {
-  const { runPlainly, selectValues, toVariables, warnOfFallback } = await import("./quick-run.js");
+  const { runPlainly, selectValues, toVariables, undoHook, warnOfFallback } = await import("./quick-run.js");
   const { values } = await selectValues([vault]);
   warnOfFallback(choice, vault.file);
+  undoHook();
   const variables = toVariables(values, {});
   connection.close();
   return runPlainly(command, variables);

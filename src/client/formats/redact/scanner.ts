@@ -10,24 +10,47 @@ export interface Match {
 /** `base64` wraps at 76 columns, `openssl` at 64 and `xxd -p` at 60. */
 const NARROWEST_WRAP = 60;
 const IN_ALPHABET = Array.from({ length: 256 }, (_, byte) => /[\w+/-]/.test(String.fromCharCode(byte)));
-const CR = 13;
-const LF = 10;
+const [CR, LF, ESC, BRACKET, COLOUR, ERASE] = Buffer.from("\r\n\x1b[mK");
 
-/** Runs an automaton over a stream. With `unwrap`, it passes over the line end after each full line of base64 or hex. */
+/** Is given each byte of a stream in turn, and says whether a value may be broken up by it. */
+export type Gap = (byte: number) => boolean;
+
+/** The line end after each full line of base64 or hex. */
+export function lineWraps(): Gap {
+  let run = 0;
+  return (byte) => {
+    const wraps = (byte === CR || byte === LF) && run >= NARROWEST_WRAP;
+    if (IN_ALPHABET[byte]) run++;
+    else if (byte !== CR) run = 0;
+    return wraps;
+  };
+}
+
+/** The sequences with which a program such as grep colours a part of a value. */
+export function colours(): Gap {
+  let state: "text" | "escape" | "sequence" = "text";
+  return (byte) => {
+    const before = state;
+    const isParameter = before === "sequence" && byte >= 0x30 && byte <= 0x3f;
+    state = byte === ESC ? "escape" : isParameter || (before === "escape" && byte === BRACKET) ? "sequence" : "text";
+    return state !== "text" || (before === "sequence" && (byte === COLOUR || byte === ERASE));
+  };
+}
+
+/** Runs an automaton over a stream, passing over its gaps. */
 export class Scanner {
   readonly #automaton: Automaton;
-  readonly #unwrap: boolean;
+  readonly #isGap: Gap | undefined;
   #state: State;
   /** How many bytes the automaton has been given. */
   #fed = 0;
-  #alphabetRun = 0;
   /** For each recent byte passed over, the value of `#fed` at the time. */
   #gaps: number[] = [];
   #olderGaps = 0;
 
-  constructor(automaton: Automaton, options: { unwrap: boolean }) {
+  constructor(automaton: Automaton, isGap?: Gap) {
     this.#automaton = automaton;
-    this.#unwrap = options.unwrap;
+    this.#isGap = isGap;
     this.#state = automaton.start;
   }
 
@@ -35,7 +58,7 @@ export class Scanner {
   scan(chunk: Uint8Array, matches: Match[]): number {
     for (let index = 0; index < chunk.length; index++) {
       const byte = chunk[index] ?? 0;
-      if (this.#unwrap && this.#isWrap(byte)) {
+      if (this.#isGap?.(byte)) {
         this.#gaps.push(this.#fed);
         continue;
       }
@@ -50,13 +73,6 @@ export class Scanner {
     const settled = this.#fed - this.#state.open;
     this.#olderGaps += this.#gaps.splice(0, this.#gapsBefore(settled)).length;
     return this.#offsetOf(settled);
-  }
-
-  #isWrap(byte: number): boolean {
-    const wraps = (byte === CR || byte === LF) && this.#alphabetRun >= NARROWEST_WRAP;
-    if (IN_ALPHABET[byte]) this.#alphabetRun++;
-    else if (byte !== CR) this.#alphabetRun = 0;
-    return wraps;
   }
 
   /** The offset in the stream of the automaton's byte number `position`. */
