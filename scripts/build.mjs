@@ -9,9 +9,7 @@ import { bundlePage } from "./build/page.mjs";
 rmSync(join(root, "dist"), { recursive: true, force: true });
 
 const results = await Promise.all([
-  bundle("env-vault", "src/client/cli/start/bin.ts", { banner: { js: "#!/usr/bin/env node" } }),
-  bundle("compile", "src/client/cli/start/compile.ts"),
-  bundle("main", "src/client/cli/start/main.ts", { minifySyntax: true }),
+  bundle("env-vault", "src/client/cli/start/main.ts", { banner: { js: "#!/usr/bin/env node" }, minifySyntax: true }),
   bundle("cli", "src/client/cli/program.ts"),
   bundle("run", "src/client/cli/start/quick-run.ts"),
   bundle("hook", "src/client/cli/start/quick-hook.ts"),

@@ -1,6 +1,6 @@
 # Steps of .ci/run: later releases of Node, and Node for Windows under Wine.
 
-# Only what leans on Node's private parts: the socket's handle, the heap, the inspector, bytecode, and the descriptors
+# Only what leans on Node's private parts: the socket's handle, the heap, the inspector, and the descriptors
 # that Node takes for itself. The newest Node gets the fewest, since it also runs the demo when it installs.
 step_other_nodes() {
   local version file files few=(test/daemon/hardening/heap.test.ts test/e2e/{hardening,quick-path,descriptors}.test.ts)

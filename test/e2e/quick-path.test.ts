@@ -1,4 +1,4 @@
-import { chmodSync, readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseQuick } from "../../src/client/cli/start/quick.js";
@@ -71,19 +71,11 @@ test.each([
   ["list"],
 ])("`%s` is left to the full parser", (line) => expect(parseQuick(line.split(" "))).toBeUndefined());
 
-// Notes the bundles that are read, each compilation from source, and the parts of Node that are loaded.
-const PROBE = `
-const [fs, vm, path] = ["fs", "vm", "path"].map(require);
-const seen = { bundles: [], compiled: [], builtins: process.moduleLoadList };
-const { readFileSync } = fs;
-fs.readFileSync = (file, ...rest) => (/\\.cjs$/.test(file) && seen.bundles.push(path.basename(file)), readFileSync(file, ...rest));
-vm.Script = class extends vm.Script {
-  constructor(code, options) {
-    super(code, options);
-    if (this.cachedDataRejected !== false) seen.compiled.push(path.basename(options.filename));
-  }
-};
-process.on("exit", () => fs.writeSync(2, JSON.stringify(seen)));`;
+// Notes the bundles and the parts of Node that are loaded.
+const PROBE = `process.on("exit", () => {
+  const bundles = Object.keys(require.cache).slice(1).map((file) => require("path").basename(file));
+  require("fs").writeSync(2, JSON.stringify({ bundles, builtins: process.moduleLoadList }));
+});`;
 
 async function probeGet(box) {
   const { stdout, stderr } = await box.spawn(process.execPath, [
@@ -97,9 +89,9 @@ async function probeGet(box) {
   return JSON.parse(stderr);
 }
 
-test("get loads two small files, with no package and no heavy part of Node in them", async () => {
+test("get loads one small file, with no package and no heavy part of Node in it", async () => {
   const { bundles, builtins } = await probeGet(await sandbox().unlocked({ A: "1" }));
-  expect(bundles).toEqual(["env-vault.cjs", "main.cjs"]);
+  expect(bundles).toEqual(["env-vault.cjs"]);
   expect(builtins).toContain("NativeModule fs");
   expect(
     builtins.filter((name) =>
@@ -111,25 +103,7 @@ test("get loads two small files, with no package and no heavy part of Node in th
   expect(code.length).toBeLessThan(48 * 1024);
 });
 
-test("bytecode is reused, unless it is from other source, cut short, or open to other users", async () => {
-  const box = await sandbox().unlocked({ A: "1" });
-  const cache = join(box.state, `compiled/main.cjs-${process.version}-${process.arch}`);
-  const compiles = async () => (await probeGet(box)).compiled;
-  expect(await compiles()).toEqual([]);
-  const spoilers = [
-    () => writeFileSync(cache, readFileSync(cache).fill("x", 100, 101)),
-    () => truncateSync(cache, statSync(cache).size - 1000),
-    () => chmodSync(cache, 0o666),
-  ];
-  for (const spoil of spoilers) {
-    spoil();
-    expect(await compiles()).toEqual(["main.cjs"]);
-    await compiles();
-    expect(await compiles()).toEqual([]);
-  }
-});
-
-test("where env-vault has kept nothing yet, a command writes no cache", async () => {
+test("where env-vault has kept nothing yet, a command writes nothing", async () => {
   const box = sandbox();
   await box.ok(["--version"]);
   expect(readdirSync(box.home)).toEqual([]);

@@ -124,8 +124,7 @@ describe.skipIf(process.platform !== "linux" || lacks("strace"))("system calls",
     const { box } = await boxWith({ A: "hush" });
     const bin = isNative ? BIN : copyPackage(join(box.root, "package"));
     const args = command === "export" ? ["export", "-o", "old"] : ["identity", "new", "-o", "new"];
-    // The cache of bytecode and the memory of keys make the same calls, and sooner. This leaves them nothing to write.
-    box.write(join(box.state, "compiled"), "");
+    // The memory of keys makes the same calls, and sooner. This leaves it nothing to write.
     await box.ok(["export"]);
     box.write("old", "before");
     const log = await trace(box, ["-e", `trace=${call}`, "-e", `inject=${call}:error=EIO:signal=KILL`], args, bin);
