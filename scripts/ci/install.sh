@@ -96,7 +96,7 @@ expect_front() {
 step_with_front() (
   local clone prefix=$work/with-front app=$work/app-with-front packed
   packed=$(tarball)
-  installer=${INSTALLERS[0]} without_compiler true
+  installer=${INSTALLERS[0]} without_compiler node --version
   PATH=$work/path-${INSTALLERS[0]/:/-}:$PATH
   export npm_config_prefix=$prefix
   clone=$(fresh_clone)
