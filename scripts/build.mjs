@@ -20,6 +20,7 @@ const results = await Promise.all([
   bundle("keychain", "src/client/unlocking/keychain-main.ts"),
   bundle("install-front", "src/client/front/main.ts"),
   bundle("age", "age-encryption"),
+  bundle("ssh", "src/vault/keys/ssh.ts"),
   bundle("clipboard", "src/client/clipboard/main.ts"),
   bundle("terminal", "src/client/run/terminal/leader-main.ts"),
   bundle("ui", "src/client/web/main.ts"),

@@ -9,6 +9,7 @@ const { version } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
 /** A dynamic import of one of these loads that bundle, so that no command pays to parse what it does not use. */
 const SEPARATE = {
   "age-encryption": "age",
+  "src/vault/keys/ssh.js": "ssh",
   "src/client/cli/program.js": "cli",
   "src/client/cli/start/quick-run.js": "run",
   "src/client/cli/start/quick-hook.js": "hook",

@@ -45,7 +45,11 @@ var ownFile = typeof __filename === "string" ? __filename : process.argv[1];
 `;
   const code = readFileSync(file, "utf8")
     .replace(/^"use strict";\n/, "")
-    .replace(/\brequire\("([\w:/]+)"\)/g, (call, id) => (isBuiltin(id) ? `process.getBuiltinModule("${id}")` : call))
+    .replace(/\brequire\("([\w:/]+)"\)/g, (call, name) =>
+      isBuiltin(name) ? `process.getBuiltinModule("${name}")` : call,
+    )
+    // A slip in the asn1 package, in code that we never call, which the application's bundler would warn of.
+    .replace("!strings instanceof Array", "!(strings instanceof Array)")
     .replace(/\b__dirname\b/g, "ownFolder")
     .replace(/\b__filename\b/g, "ownFile");
   writeFileSync(file, prelude + code);
@@ -60,7 +64,7 @@ function registerModule() {
 /** The ES module is a wrapper around the CommonJS bundle, so that a program which uses both gets one copy. */
 export function writeLibrary() {
   writeTypes();
-  makeRelocatable(join(dist, "index.cjs"));
+  for (const name of ["index.cjs", "ssh.cjs"]) makeRelocatable(join(dist, name));
   const names = Object.keys(createRequire(import.meta.url)(join(dist, "index.cjs"))).join(", ");
   const files = {
     "index.mjs": `import library from "./index.cjs";\n\nexport const { ${names} } = library;\n`,

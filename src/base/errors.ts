@@ -32,6 +32,8 @@ export type ErrorReason =
   | "version-mismatch"
   | "interrupted"
   | "unconfirmed"
+  | "plugin"
+  | "needs-plugin"
   | "cancelled";
 
 /** What a {@link VaultError} may say beyond its code and message. */

@@ -9,4 +9,4 @@ export { loadEnv } from "./api/load-env.js";
 export { connect, createVault, openVault } from "./api/open-vault.js";
 export type * from "./api/public-types.js";
 export type { Terms } from "./settings/terms.js";
-export type { Credentials, Prompt, PromptRequest } from "./unlocking/credentials.js";
+export type { Credentials, PluginPrompt, PluginRequest, Prompt, PromptRequest } from "./unlocking/credentials.js";

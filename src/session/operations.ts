@@ -11,6 +11,7 @@ import { versionOf } from "../vault/file/canonical.js";
 import type { Change, Document, Listing, Opened } from "../vault/file/document.js";
 import type { Source } from "../vault/file/load.js";
 import { basesIn } from "../vault/file/load.js";
+import type { PluginHeader, WrapKey } from "../vault/keys/age.js";
 import { createLocalLayer } from "../vault/keys/local-layer.js";
 import { rotate } from "../vault/keys/rotate.js";
 import { addRecipient, slotInfo } from "../vault/keys/slots.js";
@@ -60,6 +61,11 @@ type Handler<M extends Operation> = (
 const nothing = (): Record<string, never> => ({});
 const same = <T>(result: T): T => result;
 
+/** The session's way to wrap a key, with what the client's plugins made for this request. */
+function wrapOf(session: Session, headers: PluginHeader[] | undefined): WrapKey {
+  return (key, recipients) => session.wrap(key, recipients, headers);
+}
+
 function extend({ label, document }: Opened, base: string | null): Change<void> {
   const recorded = base === null ? undefined : recordedBase(label, base);
   const changed = { ...document, options: { ...document.options, extends: recorded } };
@@ -92,7 +98,8 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
     return read([vault], verifying(vault));
   },
   // It takes the keys with no look at the file, which git may have left with conflict markers or an older key.
-  merge: ({ session: { store, path, wrap }, held }, params) => store.exclusive(() => merge(params, path, wrap, held())),
+  merge: ({ session, held }, params) =>
+    session.store.exclusive(() => merge(params, session.path, wrapOf(session, params.headers), held())),
   set: ({ update }, secret) =>
     update(
       (vault) => write.setMany(vault, [secret]),
@@ -120,11 +127,12 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
       (references) => ({ references }),
     ),
   extend: ({ update }, { base }) => update((vault) => extend(vault, base), nothing),
-  createLocal: ({ session: { store, path, wrap } }) =>
-    store.exclusive(async () => {
+  createLocal: ({ session }, { headers }) =>
+    session.store.exclusive(async () => {
+      const { store, path } = session;
       if (ownerOf(path) !== undefined) throw new VaultError("INVALID", `${path} is a local layer already.`);
       try {
-        await createLocalLayer(store.current(), localLayerOf(path), wrap);
+        await createLocalLayer(store.current(), localLayerOf(path), wrapOf(session, headers));
         return { created: true };
       } catch (error) {
         if (hasReason(error, "exists")) return { created: false };
@@ -132,10 +140,11 @@ const HANDLERS: { [M in Operation]: Handler<M> } = {
       }
     }),
   rollback: ({ update }, { name, to }) => update((vault) => write.rollback(vault, name, to), same),
-  addRecipient: ({ session, update }, added) => update((vault) => addRecipient(vault, added, session.wrap), nothing),
+  addRecipient: ({ session, update }, added) =>
+    update((vault) => addRecipient(vault, added, wrapOf(session, added.headers)), nothing),
   rotate: ({ session, update, pace }, rotation) =>
     update(
-      (vault) => rotate(vault, rotation, session.wrap, pace),
+      (vault) => rotate(vault, rotation, wrapOf(session, rotation.headers), pace),
       (names) => ({ names }),
     ),
 };

@@ -12,6 +12,7 @@ export const MAX_JSON_PARTS = 8_000_000;
 export const MAX_REFERRED_NAMES = 1000;
 export const MAX_REFERENCE_DEPTH = 64;
 export const MAX_SLOTS = 256;
+export const MAX_RECIPIENT_LENGTH = 4100;
 export const MAX_ARGON2_MEMORY_KIB = 1024 * 1024;
 export const MAX_ARGON2_PASSES = 16;
 export const MAX_ARGON2_LANES = 64;

@@ -1,5 +1,8 @@
+import { generateHybridIdentity, identityToRecipient } from "age-encryption";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { installPlugin, sshKey, tokenKey } from "../support/keys.js";
 import { held, project } from "../support/library.js";
+import { lacks } from "../support/programs.js";
 import { firstRelease, lacksRelease } from "../support/released.js";
 import { diverge, repository } from "../support/team.js";
 
@@ -36,6 +39,29 @@ describe.skipIf(lacksRelease())("beside the first release", () => {
     expect((await old.run(box, ["resolve", "--theirs", "A"])).code).toBe(1);
     await old.ok(box, ["resolve", "--ours"]);
     expect(await box.ok(["export"])).toBe("A=theirs\nB=ours\nC=clean\nD=meanwhile\n");
+  });
+
+  test.skipIf(lacks("ssh-keygen"))("it uses or refuses each new kind of slot, and drops none", async () => {
+    const box = await repository({ A: "value" });
+    const [env, token, ssh] = [installPlugin(box), tokenKey(box), sshKey(box, "key")];
+    const asOld = (args) => old.run(box, [...args, "--no-daemon", "--identity", box.identity]);
+    const add = (...keys) => box.run(["recipients", "add", ...keys, "--identity", box.identity], { env });
+    await add(token.tagged, await identityToRecipient(await generateHybridIdentity()));
+    expect((await asOld(["rotate"])).code).toBe(0);
+    expect(await box.ok(["get", "A", "--identity", token.file], { env })).toBe("value");
+
+    await old.ok(box, ["unlock"]);
+    for (const key of [token.recipient, ssh.pub]) expect((await add(key)).stderr).toContain("from an earlier release");
+    await box.ok(["daemon", "stop"]);
+    await add(token.recipient);
+    expect((await asOld(["set", "B", "b"])).code).toBe(0);
+    const before = box.read(box.vault);
+    expect((await asOld(["rotate"])).code).toBe(2);
+    expect(box.read(box.vault)).toBe(before);
+    expect(await box.ways()).toHaveLength(4);
+
+    await add(ssh.pub);
+    expect(await asOld(["get", "A"])).toMatchObject({ code: 6, stderr: expect.stringContaining("format version 2") });
   });
 
   test("we do what its daemon can do, and for the rest say how to restart it", async () => {

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { readDocument } from "../../src/vault/file/load.js";
 import { keyFromPassphrase } from "../../src/vault/keys/unlock.js";
 import { buildFront, lacksFront, withoutNode } from "../support/front.js";
+import { installPlugin, pluginLog, tokenKey } from "../support/keys.js";
 import { canReadMemory, findIn, memoryOf } from "../support/memory.js";
 import { unless } from "../support/programs.js";
 import { frame, fromWire, rawSocket, stockClient, toWire } from "../support/rpc.js";
@@ -190,6 +191,20 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
     await call("lock", { vault });
     const token = Buffer.from(hkdfSync("sha256", first["first master key"], id, "env-vault/1 descent", 32));
     expect(findIn(memoryOf(hello.pid), { ...values, ...first, ...second, ...third, token })).toEqual([]);
+  });
+
+  test("holds no file key that a client's plugin made, nor the master key that was put under it", async () => {
+    const box = await sandbox().unlocked();
+    const { call, hello } = await stockClient(box.socket);
+    const [env, first] = [installPlugin(box), await keysOf("first", box.vault)];
+    await box.ok(["recipients", "add", tokenKey(box).recipient], { env });
+    await box.ok(["set", "MINE", "--local"], { env, input: "mine" });
+    await box.ok(["rotate"], { env });
+    await call("lock", { vault: box.vault });
+    const fileKeys = pluginLog(box).map(({ fileKey }, at) => [`file key ${at}`, Buffer.from(fileKey, "hex")]);
+    expect(fileKeys).toHaveLength(3);
+    const keys = { ...first, ...(await keysOf("second", box.vault)), ...Object.fromEntries(fileKeys) };
+    expect(findIn(memoryOf(hello.pid), keys)).toEqual([]);
   });
 
   test("holds a note, which is no secret, so the search can find what passes through a string", async () => {

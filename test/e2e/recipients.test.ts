@@ -54,6 +54,11 @@ describe.skipIf(lacks("age", "age-keygen"))("with the real age", () => {
     expect((await age.done).code).toBe(0);
     expect(await box.run(["get", "A", "--identity", "key.age"])).toMatchObject(failing(3, "encrypted"));
     expect(await box.ok(["get", "A", "--identity", "key.age"], { env: WITH_PASSPHRASE })).toBe("value");
+    await box.shell("chmod 600 key.age && env-vault config set identity key.age");
+    expect((await box.json(["doctor"])).checks).toContainEqual(
+      expect.objectContaining({ id: "identity", status: "ok" }),
+    );
+    await box.ok(["config", "unset", "identity"]);
 
     const recipient = await box.ok(["identity", "new", "--protect"], { env: { ENV_VAULT_NEW_PASSPHRASE: PASSPHRASE } });
     await box.as(["recipients", "add", recipient]);

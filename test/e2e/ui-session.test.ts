@@ -2,6 +2,7 @@ import { renameSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { lacksBrowser, openUi } from "../support/browser.js";
 import { KEYRING_PROGRAMS, startBus, startKeyring } from "../support/keyring.js";
+import { installPlugin, PIN, sshKey, tokenKey } from "../support/keys.js";
 import { lacks } from "../support/programs.js";
 import { PASSPHRASE, sandbox, WITH_PASSPHRASE } from "../support/sandbox.js";
 
@@ -72,6 +73,22 @@ describe.skipIf(lacksBrowser())("the lock, on the page", () => {
 
     const given = await openUi(box, ["--key-file", keyFile], { env: WITH_PASSPHRASE });
     await given.click("Unlock with the given passphrase");
+    await sees("No secrets yet");
+  });
+
+  test.skipIf(lacks("ssh-keygen"))("a key in ~/.ssh becomes a button, and a plugin gets its PIN", async () => {
+    const box = sandbox();
+    const [env, token, key] = [installPlugin(box), tokenKey(box), sshKey(box, `${box.home}/.ssh/id_ed25519`)];
+    await box.ok(["init", "--recipient", key.pub, "--recipient", token.recipient], { env });
+    const { click, fill, sees, choose } = await openUi(box, [], { env: { ...env, TOKEN_ASKS: "pin" } });
+    await click("Unlock with your identity");
+    await click("Lock");
+    await choose("Choose identity file", token.file);
+    await sees(token.recipient.slice(-8));
+    await click("Unlock");
+    await sees("Its plugin needs an answer");
+    await fill("Its passphrase or PIN, if it has one", PIN);
+    await click("Unlock");
     await sees("No secrets yet");
   });
 

@@ -5,10 +5,12 @@ import { createVaultFile, refuseExisting } from "../../vault/file/create.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { randomKey } from "../../vault/keys/keys.js";
 import { newPassphraseLock } from "../../vault/keys/passphrase.js";
+import { namedByComments, normalised } from "../../vault/keys/recipient.js";
 import { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
 import { subjectFor } from "../transport/vault-address.js";
 import { readKeyFile } from "../unlocking/key-sources.js";
+import { wrapWithPlugins } from "../unlocking/plugin-wrapping.js";
 import { unlockHere } from "../unlocking/unlock.js";
 import { publicHandle } from "./checked-vault.js";
 import * as is from "./option-checks.js";
@@ -22,7 +24,13 @@ const recipient: Rule = (value, what) => {
   is.text((key as { recipient?: unknown }).recipient, what);
 };
 
-const CONNECT: Rules<ConnectOptions> = { ...is.CHOICE, ...is.DAEMON, prompt: is.callback, keyFile: is.keyFile };
+const CONNECT: Rules<ConnectOptions> = {
+  ...is.CHOICE,
+  ...is.DAEMON,
+  prompt: is.callback,
+  pluginPrompt: is.callback,
+  keyFile: is.keyFile,
+};
 const OPEN: Rules<OpenOptions> = { ...is.CHOICE, ...is.CREDENTIALS, ...is.TERMS, content: is.data };
 const CREATE: Rules<CreateOptions> = {
   ...is.CHOICE,
@@ -30,6 +38,7 @@ const CREATE: Rules<CreateOptions> = {
   passphrase: is.text,
   keyFile: is.keyFile,
   recipients: is.listOf(recipient),
+  pluginPrompt: is.callback,
 };
 
 /**
@@ -53,7 +62,7 @@ export function openVault(options?: OpenOptions): Promise<Vault> {
 }
 
 async function create(options: CreateOptions): Promise<Vault> {
-  const { passphrase: text, keyFile, recipients = [] } = options;
+  const { passphrase: text, keyFile, recipients = [], pluginPrompt } = options;
   const path = newVaultPath(options);
   refuseExisting(path);
   if (keyFile !== undefined && text === undefined)
@@ -63,15 +72,18 @@ async function create(options: CreateOptions): Promise<Vault> {
   const passphrase = text === undefined ? undefined : await newPassphraseLock(text, readKeyFile(keyFile));
   const key = randomKey();
   try {
-    const named = recipients.map((each) => (typeof each === "string" ? { recipient: each } : each));
-    await createVaultFile(path, key, { passphrase, recipients: named, options: { extends: base } });
+    const given = recipients.map((each) =>
+      typeof each === "string" ? normalised(each) : { ...normalised(each.recipient), name: each.name },
+    );
+    const ways = { passphrase, recipients: namedByComments(given, []), wrap: wrapWithPlugins(pluginPrompt) };
+    await createVaultFile(path, key, { ...ways, options: { extends: base } });
     const source = { path: realVaultPath(path) };
     const backend = new LocalBackend(source);
     await backend.call("unlock", { key });
     // The base is opened too where the same passphrase fits it. Otherwise reads wait for `unlock()`.
     if (base !== undefined)
       await unlockHere(source, { passphrase: text, keyFile }, { renew: "none" }, backend).catch(() => {});
-    return publicHandle(localClient(source, backend, { keyFile }));
+    return publicHandle(localClient(source, backend, { keyFile, pluginPrompt }));
   } finally {
     key.wipe();
   }

@@ -67,7 +67,13 @@ export function oneOrMore(item: Rule): Rule {
 }
 
 export const CHOICE: Rules<VaultChoice> = { file: path, env: text, global: flag, cwd: path, local: flag };
-export const CREDENTIALS: Rules<Credentials> = { passphrase: text, identity: data, keyFile, prompt: callback };
+export const CREDENTIALS: Rules<Credentials> = {
+  passphrase: text,
+  identity: data,
+  keyFile,
+  prompt: callback,
+  pluginPrompt: callback,
+};
 export const TERMS: Rules<Terms> = { timeout: duration, maxLifetime: duration };
 export const DAEMON: Rules<DaemonOptions> = { socket: path, requestTimeout: duration };
 

@@ -23,7 +23,10 @@ export interface DaemonOptions {
 }
 
 /** Options of `connect`. */
-export interface ConnectOptions extends VaultChoice, DaemonOptions, Pick<Credentials, "prompt" | "keyFile"> {}
+export interface ConnectOptions
+  extends VaultChoice,
+    DaemonOptions,
+    Pick<Credentials, "prompt" | "pluginPrompt" | "keyFile"> {}
 
 /** Options of `openVault`. */
 export interface OpenOptions extends VaultChoice, Credentials, Terms {
@@ -32,14 +35,14 @@ export interface OpenOptions extends VaultChoice, Credentials, Terms {
 }
 
 /** Options of `createVault`. It needs a passphrase, recipients or both. */
-export interface CreateOptions extends Omit<VaultChoice, "local"> {
+export interface CreateOptions extends Omit<VaultChoice, "local">, Pick<Credentials, "pluginPrompt"> {
   /** The vault below this one: an environment's name, `default`, or a path. */
   extends?: string;
   /** The new vault's passphrase. It is never taken from the environment. */
   passphrase?: string;
   /** The path or the bytes of an existing file, which the vault will need besides the passphrase. */
   keyFile?: string | Uint8Array;
-  /** Age recipients (`age1...`) that can open the vault. */
+  /** Age recipients (`age1...`) or SSH public keys that can open the vault. An SSH key's comment is its default name. */
   recipients?: readonly (string | { recipient: string; name?: string })[];
 }
 
@@ -119,7 +122,7 @@ export interface Vault {
   /** Stores a past value, by default the previous one, as a new version. */
   rollback(name: string, options?: { to?: number }): Promise<{ version: number; restored: number }>;
 
-  /** Unlocks, starting the daemon if need be. With no credentials it tries the keychain and the default identity. */
+  /** Unlocks, starting the daemon if need be. With no credentials it tries the keychain and your own identities. */
   unlock(options?: UnlockOptions): Promise<void>;
   /** Wipes the key. Through the daemon, this locks the vault for every client. */
   lock(): Promise<void>;

@@ -28,17 +28,17 @@ export function linkFor({ socket, requestTimeout }: DaemonOptions, client: strin
 
 /** Every source of a key, for an unlock that somebody asked for. `standing` is what the handle was opened with. */
 export function allSources(given: KeySources, standing: Credentials = {}): KeySources {
-  const { prompt = standing.prompt, keyFile = standing.keyFile } = given;
-  return withVariables({ ...given, prompt, keyFile, keychain: true, defaultIdentity: true });
+  const { prompt = standing.prompt, pluginPrompt = standing.pluginPrompt, keyFile = standing.keyFile } = given;
+  return withVariables({ ...given, prompt, pluginPrompt, keyFile, keychain: true, defaultIdentity: true });
 }
 
 /** A handle over a backend in the daemon. */
 export function remoteClient(
   remote: DaemonBackend,
-  { prompt, keyFile }: Pick<Credentials, "prompt" | "keyFile"> = {},
+  { prompt, pluginPrompt, keyFile }: Pick<Credentials, "prompt" | "pluginPrompt" | "keyFile"> = {},
 ): VaultClient {
   const unlock = (options: UnlockOptions & Reach): Promise<unknown> =>
-    unlockInDaemon(remote, allSources(options, { prompt, keyFile }), options);
+    unlockInDaemon(remote, allSources(options, { prompt, pluginPrompt, keyFile }), options);
   const recover: Recover = (_backend, _error, needs) => unlock({ needs, renew: "none" }).then(() => remote);
   return new VaultClient(prompt && !remote.isGrant ? new RecoveringBackend(remote, recover) : remote, unlock);
 }
@@ -61,7 +61,7 @@ export function openHere(source: Subject, options: Credentials & Terms): Promise
 export function localClient(
   source: Subject,
   backend: LocalBackend,
-  { prompt, keyFile, timeout, maxLifetime }: OpenOptions,
+  { prompt, pluginPrompt, keyFile, timeout, maxLifetime }: OpenOptions,
 ): VaultClient {
   const unlock = (options: UnlockOptions & Reach): Promise<LocalBackend> => {
     const terms = {
@@ -69,7 +69,7 @@ export function localClient(
       timeout: options.timeout ?? timeout,
       maxLifetime: options.maxLifetime ?? maxLifetime,
     };
-    const unlocked = unlockHere(source, allSources(options, { prompt, keyFile }), terms, backend);
+    const unlocked = unlockHere(source, allSources(options, { prompt, pluginPrompt, keyFile }), terms, backend);
     return unlocked.catch((error) => needsKey(error, GIVE_A_KEY));
   };
   const recover = async (_: Backend, locked: VaultError): Promise<Backend> =>

@@ -1,6 +1,7 @@
 import { Command, CommanderError, Help } from "commander";
 import { EXIT_CODES, VaultError } from "../../base/errors.js";
 import { printable } from "../../base/printable.js";
+import { holdsPrivateKey } from "../../base/private-key.js";
 import { VERSION } from "../../protocol/version.js";
 import { writeAll } from "../../system/streams.js";
 import { type Register, subcommand } from "./command.js";
@@ -115,7 +116,8 @@ export function buildProgram({ wholeHelp = false } = {}): Command {
       writeErr: (text) => writeAll(2, text),
       outputError: (text, write) =>
         write(
-          text
+          // A key in PEM starts with dashes, so it would be repeated as an unknown option.
+          (holdsPrivateKey(text) ? "error: That is a private key. Keep it to yourself.\n" : text)
             .replace(/^error:/, "env-vault:")
             .split("\n")
             .map((line) => line && paint(2, "red", printable(line)))

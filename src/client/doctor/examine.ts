@@ -18,9 +18,10 @@ import type { Header } from "../unlocking/key-sources.js";
 import { keychainState } from "../unlocking/keychain-state.js";
 import { recallKey } from "../unlocking/trust.js";
 import { termsForDaemon } from "../unlocking/unlock.js";
-import { type Check, check, type Finding, installAdvice, ok, problem, skipped, warning } from "./check.js";
+import { type Check, check, type Finding, installAdvice, ok, skipped, warning } from "./check.js";
 import { daemonChecks } from "./daemon.js";
-import { folderFinding, privacyOf, vaultPrivacy } from "./permissions.js";
+import { identityFinding, pluginsFinding } from "./keys.js";
+import { folderFinding, vaultPrivacy } from "./permissions.js";
 
 /** What to examine. Each part may throw when it is asked for, and that becomes a finding. */
 export interface Installation {
@@ -34,13 +35,6 @@ function settingsFinding(): Finding {
   if (timeoutMs) return ok(`Vaults lock after ${formatDuration(timeoutMs)} idle.`);
   const { source } = readSetting("timeout");
   return warning(`Vaults never lock when idle, as ${source} asks.`, "Set the timeout there to a duration, such as 5m.");
-}
-
-function identityFinding(): Finding {
-  const path = readSetting("identity").value;
-  if (path === undefined) return skipped("No default identity is set.");
-  if (existsSync(path)) return privacyOf(path, problem);
-  return problem(`The default identity ${path} does not exist.`, "Run `env-vault config set identity PATH`.");
 }
 
 async function keychainFinding(header: Header | undefined, spell: Spell): Promise<Finding> {
@@ -120,7 +114,8 @@ export async function examine(installation: Installation): Promise<Check[]> {
     await check("vault", vaultFinding),
     await check("shared-keys", () => sharedKeysFinding(path, header)),
     await check("trust", () => trustFinding(path, header)),
-    await check("identity", identityFinding),
+    await check("identity", () => identityFinding(header?.slots)),
+    await check("plugins", () => pluginsFinding(header?.slots)),
     await check("keychain", () => keychainFinding(header, commandsOn(path))),
     ...(await daemonChecks(installation.link)),
     await check("native-argon2", argon2Finding),

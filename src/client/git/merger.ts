@@ -5,7 +5,6 @@ import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import { mainWorktreePath } from "../../system/worktree.js";
 import type { SignedDocument, Slot } from "../../vault/file/document.js";
 import { parse } from "../../vault/file/format.js";
-import { wrapKey } from "../../vault/keys/age.js";
 import { hasForgotten } from "../../vault/keys/descent.js";
 import { isKeyOf, randomKey } from "../../vault/keys/keys.js";
 import type { Closed } from "../../vault/merge/keyring.js";
@@ -14,8 +13,9 @@ import { merge } from "../../vault/merge/merge.js";
 import type { History } from "../../vault/merge/terms.js";
 import { type Decisions, type Merged, SIDES, type Sides } from "../../vault/merge/terms.js";
 import type { Connection } from "../transport/connection.js";
-import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
+import { type KeySources, obtainKey, withoutQuestions } from "../unlocking/key-sources.js";
 import { enabledStore, readKeychain } from "../unlocking/keychain.js";
+import { withHeaders, wrapWithPlugins } from "../unlocking/plugin-wrapping.js";
 import { withPassersBy } from "./passers-by.js";
 
 /** Escaping makes a request larger than the files in it. */
@@ -47,15 +47,18 @@ export class Merger {
 
   async merge(decisions: Decisions & { reveal?: string[] } = {}): Promise<Merged> {
     const request = { ...this.#sides, ...decisions, keys: this.#keys, freshKey: randomKey() };
+    const [daemon, { pluginPrompt }] = [this.#daemon, this.#sources];
     const attempt = async (): Promise<Merged> => {
       try {
-        return await merge(request, this.#path, wrapKey);
+        return await merge(request, this.#path, wrapWithPlugins(pluginPrompt));
       } catch (error) {
-        if (!this.#daemon || !hasCode(error, "LOCKED")) throw error;
+        if (!daemon || !hasCode(error, "LOCKED")) throw error;
         // While the file has markers, a linked worktree cannot show that it shares the main one's session.
         for (const vault of new Set([this.#path, mainWorktreePath(this.#path)])) {
           try {
-            return await this.#daemon.call("merge", { ...request, vault });
+            return await withHeaders([], pluginPrompt, (headers) =>
+              daemon.call("merge", { ...request, vault, headers }),
+            );
           } catch (refusal) {
             if (!hasCode(refusal, "LOCKED")) throw refusal;
           }
@@ -110,10 +113,10 @@ export class Merger {
     if (kept && states.some(({ document }) => isKeyOf(document, kept))) yield kept;
     else kept?.wipe();
 
-    const quietly = { ...sources, keychain: false, prompt: undefined };
-    const { prompt } = sources;
+    const quietly = { ...withoutQuestions(sources), keychain: false };
+    const { prompt, pluginPrompt } = sources;
     const rounds = prompt
-      ? [quietly, { ...quietly, passphrase: undefined, prompt, remembered: sources.remembered ?? [] }]
+      ? [quietly, { ...quietly, passphrase: undefined, prompt, pluginPrompt, remembered: sources.remembered ?? [] }]
       : [quietly];
     const sides = states.toSorted((a, b) => b.document.formerKeys.length - a.document.formerKeys.length);
     const isOpen = (document: SignedDocument): boolean => this.#keys.some((key) => isKeyOf(document, key));

@@ -9,11 +9,11 @@ import type { Caller, Params } from "../../protocol/methods.js";
 import { newVaultId, writeNewVault } from "../../vault/file/create.js";
 import { openDocument } from "../../vault/file/format.js";
 import { readDocument, readExtends } from "../../vault/file/load.js";
-import { wrapKey } from "../../vault/keys/age.js";
 import { randomKey } from "../../vault/keys/keys.js";
 import { type Holder, holdersOf } from "../../vault/keys/slots.js";
 import { listNames } from "../../vault/secrets/names.js";
 import type { KeySources } from "../unlocking/key-sources.js";
+import { createLocalLayerOf, wrapWithPlugins } from "../unlocking/plugin-wrapping.js";
 import { obtainTrustedKey } from "../unlocking/trust.js";
 import type { Move, Plan } from "./plan.js";
 
@@ -71,18 +71,18 @@ export async function createEnvironments({ base, vaults }: Plan, sources: KeySou
   for (const path of missing) {
     const key = randomKey();
     const header = { id: newVaultId(), options: { extends: recordedBase(path, base) } };
-    await writeNewVault(path, header, key, holders, wrapKey).finally(() => key.wipe());
+    await writeNewVault(path, header, key, holders, wrapWithPlugins(sources.pluginPrompt)).finally(() => key.wipe());
   }
   return missing;
 }
 
 /** Stores every file in its layer. The shared vaults must exist. */
-export async function storeAll({ base, vaults, moves }: Plan, open: Open): Promise<void> {
+export async function storeAll({ base, vaults, moves }: Plan, open: Open, sources: KeySources): Promise<void> {
   for (const path of vaults) {
     if (path !== base && readExtends(path).length === 0) await (await open(path)).call("extend", { base });
   }
   for (const move of moves) {
-    if (!existsSync(move.target)) await (await open(move.owner)).call("createLocal", {});
+    if (!existsSync(move.target)) await createLocalLayerOf(await open(move.owner), sources.pluginPrompt);
     const vault = await open(move.target);
     const { conflicts, unchanged } = await vault.call("import", { secrets: writesOf(move) });
     if (conflicts.length > 0) throw new VaultError("FAILED", describeConflict(move, conflicts));

@@ -2,7 +2,6 @@ import { hasCode, VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import type { Document, Opened, SignedDocument } from "../../vault/file/document.js";
 import { checksumOf, openDocument, serialize } from "../../vault/file/format.js";
-import { wrapKey } from "../../vault/keys/age.js";
 import { formerKey } from "../../vault/keys/descent.js";
 import { Keys } from "../../vault/keys/keys.js";
 import { type Holder, holdersOf, slotsFor } from "../../vault/keys/slots.js";
@@ -10,6 +9,7 @@ import { passphraseSlot } from "../../vault/keys/unlock.js";
 import { reencrypt } from "../../vault/secrets/entries.js";
 import { verify } from "../../vault/secrets/verify.js";
 import { type KeySources, obtainKey } from "../unlocking/key-sources.js";
+import { wrapWithPlugins } from "../unlocking/plugin-wrapping.js";
 import { checkTrust, memoriesOf } from "../unlocking/trust.js";
 import { hasLatestKey, holdsMore } from "./compare.js";
 import { asDocument, type Fragments } from "./fragments.js";
@@ -140,7 +140,11 @@ async function planOnFile(evidence: Evidence, sources: KeySources): Promise<Plan
     const vault: Opened = { label, keys, document: { id, keyId: keys.id, formerKeys, slots: [], entries: [] } };
     const holders = holder.type === "passphrase" ? [holder] : [...sealedHolder(vault, fragments), holder];
     const entries = copy && carriedOver(vault, copy);
-    const document = { ...vault.document, slots: await slotsFor(holders, keys, wrapKey), entries: entries ?? [] };
+    const document = {
+      ...vault.document,
+      slots: await slotsFor(holders, keys, wrapWithPlugins(sources.pluginPrompt)),
+      entries: entries ?? [],
+    };
     const plan = rescuePlan({ ...vault, document }, fragments, entries && copy);
     if (plan.document.entries.length === 0) throw beyondRepair(label, "no value in it authenticates");
     return plan;

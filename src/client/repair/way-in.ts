@@ -1,14 +1,17 @@
-import { VaultError } from "../../base/errors.js";
+import { hasCode, VaultError } from "../../base/errors.js";
 import type { Secret } from "../../base/secret.js";
 import { MIB } from "../../base/units.js";
 import { readUserFile } from "../../system/user-file.js";
-import type { Slot } from "../../vault/file/document.js";
-import { loadAge, unwrapKey } from "../../vault/keys/age.js";
+import type { RecipientSlot, Slot } from "../../vault/file/document.js";
+import { type Identity, loadAge, recipientOf, unwrapKey } from "../../vault/keys/age.js";
+import { randomKey } from "../../vault/keys/keys.js";
 import { passphraseIdentity } from "../../vault/keys/passphrase.js";
+import { pluginOf } from "../../vault/keys/recipient.js";
 import type { Holder } from "../../vault/keys/slots.js";
-import { passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
-import { readSetting } from "../settings/settings.js";
+import { openSlot, passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
 import { type KeySources, openIdentity, readKeyFile } from "../unlocking/key-sources.js";
+import { ownIdentities } from "../unlocking/own-identities.js";
+import { wrapWithPlugins } from "../unlocking/plugin-wrapping.js";
 
 /** A master key, and the holder that the user proved to be by unwrapping it. */
 export interface WayIn {
@@ -16,17 +19,37 @@ export interface WayIn {
   holder: Holder;
 }
 
-async function byIdentity(slots: Slot[], label: string, sources: KeySources): Promise<WayIn | undefined> {
-  const wrapped = slots.flatMap((slot) => (slot.type === "age" ? slot.wrapped : []));
-  if (wrapped.length === 0) return undefined;
-  const path = sources.identity === undefined ? readSetting("identity").value : undefined;
-  const file = path === undefined ? sources.identity : readUserFile(path, MIB);
-  for (const identity of file === undefined ? [] : await openIdentity(file, label, sources)) {
-    for (const text of wrapped) {
-      const key = await unwrapKey(text, [identity]);
-      if (key)
-        return { key, holder: { type: "age", recipient: await (await loadAge()).identityToRecipient(identity) } };
-    }
+/**
+ * The recipient of the identity that opened `slot`. A plugin does not tell its own, and the slot's word for it may be
+ * forged, so that is taken only if the identity opens what is encrypted to it.
+ */
+async function provenRecipient(
+  slot: RecipientSlot,
+  identity: Identity,
+  sources: KeySources,
+): Promise<string | undefined> {
+  if (typeof identity === "string" || identity.plugin === undefined) return recipientOf(identity);
+  if ((pluginOf(slot.recipient) ?? identity.plugin) !== identity.plugin) return undefined;
+  try {
+    const [wrapped = ""] = await wrapWithPlugins(sources.pluginPrompt)(randomKey().bytes, [slot.recipient]);
+    return (await unwrapKey(wrapped, [identity])) && slot.recipient;
+  } catch (error) {
+    // The recipient may be what was damaged.
+    if (hasCode(error, "INVALID")) return undefined;
+    throw error;
+  }
+}
+
+async function byIdentity(slots: Slot[], label: string, given: KeySources): Promise<WayIn | undefined> {
+  if (!slots.some((slot) => slot.type === "age")) return undefined;
+  const sources = { pluginAnswers: new Map(), ...given };
+  const files =
+    given.identity === undefined ? ownIdentities(slots).map((path) => readUserFile(path, MIB)) : [given.identity];
+  for (const file of files) {
+    const opened = await openSlot({ slots }, await openIdentity(file, { vault: label }, sources));
+    const recipient = opened && (await provenRecipient(opened.slot, opened.identity, sources));
+    if (opened && recipient) return { key: opened.key, holder: { type: "age", recipient } };
+    opened?.key.wipe();
   }
   return undefined;
 }

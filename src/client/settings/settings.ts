@@ -2,6 +2,7 @@ import { mkdirSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { parseDuration } from "../../base/duration.js";
 import { cannot, errnoOf, VaultError } from "../../base/errors.js";
+import { holdsPrivateKey } from "../../base/private-key.js";
 import { decodeUnicode } from "../../base/text.js";
 import { configFolder, homeFolder } from "../../system/folders.js";
 import { likelyVaultPath } from "../../vault/file/path.js";
@@ -27,8 +28,7 @@ function acceptSwitch(value: string, source: string): string {
 }
 
 function acceptPath(value: string): string {
-  if (/AGE-SECRET-KEY-/i.test(value))
-    throw new VaultError("INVALID", "Give the path of the identity file, not the key.");
+  if (holdsPrivateKey(value)) throw new VaultError("INVALID", "Give the path of the identity file, not the key.");
   return resolve(value.replace(/^~(?=[\\/])/, homeFolder));
 }
 
@@ -41,7 +41,7 @@ export const SETTINGS = {
   },
   "max-lifetime": { about: "lock after this long, however busy", fallback: "never", accept: acceptDuration },
   confirm: { about: "ask before each read", fallback: "false", accept: acceptSwitch },
-  identity: { about: "the age identity file to unlock with", accept: acceptPath },
+  identity: { about: "the age identity file or SSH key to unlock with", accept: acceptPath },
   "clipboard-timeout": { about: "clear the clipboard after this long", fallback: "45s", accept: acceptDuration },
 } satisfies Record<string, Setting>;
 

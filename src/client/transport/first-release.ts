@@ -74,6 +74,8 @@ export async function callFirstRelease<M extends Method>(
   if (isLayered && withLocal && vault && existsSync(localLayerOf(vault))) throw tooOld("local layers");
   if ("passive" in params && params.passive) throw tooOld("how to read without postponing the relock");
   if ("pins" in params && params.pins) throw tooOld("ENV_VAULT_TRUST");
+  if ("headers" in params && params.headers) throw tooOld("age plugins");
+  if ("recipient" in params && String(params.recipient).startsWith("ssh-")) throw tooOld("SSH keys");
   const answer =
     method === "unlock"
       ? (unlockFirstRelease(connection, vault, params as Params<"unlock">) as Promise<Result<M>>)

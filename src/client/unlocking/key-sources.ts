@@ -5,20 +5,29 @@ import { MIB } from "../../base/units.js";
 import { explain } from "../../project/advice.js";
 import { readUserFile } from "../../system/user-file.js";
 import type { Document } from "../../vault/file/document.js";
+import { type Identity, loadSsh } from "../../vault/keys/age.js";
 import { isKeyOf, KEY_BYTES } from "../../vault/keys/keys.js";
 import { lockedError } from "../../vault/keys/locked.js";
-import { keyFromIdentities, keyFromPassphrase, passphraseSlot, usablePassphraseSlot } from "../../vault/keys/unlock.js";
-import { readSetting } from "../settings/settings.js";
+import { readSshKeyFile } from "../../vault/keys/ssh-file.js";
+import {
+  keyFromIdentities,
+  keyFromPassphrase,
+  notARecipient,
+  passphraseSlot,
+  usablePassphraseSlot,
+} from "../../vault/keys/unlock.js";
 import { isSealed, openAgeFile, readSealed } from "./age-file.js";
 import type { Credentials, PromptRequest } from "./credentials.js";
-import { parseIdentities } from "./identity.js";
+import { identityText, parseIdentities } from "./identity.js";
 import { enabledStore, readKeychain, refreshKeychain } from "./keychain.js";
+import { ownIdentities, sshKeysFor } from "./own-identities.js";
+import { messagesOnly, type PluginUser } from "./plugin-identity.js";
 
 /** Where a master key may come from. */
-export interface KeySources extends Credentials {
+export interface KeySources extends Credentials, PluginUser {
   /** Also try the keychain. Only for a person's own wish to unlock: a script that finds the vault locked must fail. */
   keychain?: boolean;
-  /** Also try the identity that the config names, on the same terms. */
+  /** Also try the identity that the config names and the keys in `~/.ssh`, on the same terms. */
   defaultIdentity?: boolean;
   /** Passphrases that have opened something. They are tried before anyone is asked, and answers are added. */
   remembered?: string[];
@@ -34,6 +43,11 @@ const ATTEMPTS = 3;
 /** Whether a vault can be opened with no help from anyone. */
 export function hasSecret({ passphrase, identity }: Credentials): boolean {
   return passphrase !== undefined || identity !== undefined;
+}
+
+/** `sources`, with nobody to ask. A plugin can still say that it waits for a touch. */
+export function withoutQuestions(sources: KeySources): KeySources {
+  return { ...sources, prompt: undefined, pluginPrompt: messagesOnly(sources.pluginPrompt) };
 }
 
 function mayHavePassphrase({ passphrase, prompt, remembered = [] }: KeySources): boolean {
@@ -96,31 +110,47 @@ export async function withPassphrase<T>(
   }
 }
 
-/** The private keys of an identity file, which may be under a passphrase. */
+/** Opens an encrypted identity with the passphrase that was given, or else the user's answers. */
+function withItsPassphrase<T>(
+  sources: KeySources,
+  request: Pick<PromptRequest, "vault" | "path">,
+  open: (passphrase: string) => Promise<T>,
+): Promise<T> {
+  if (mayHavePassphrase(sources)) return withPassphrase(sources, { ...request, kind: "identity" }, open);
+  const advice = "Use a terminal, or set ENV_VAULT_PASSPHRASE to its passphrase";
+  throw new VaultError("LOCKED", `The identity is encrypted. ${advice}.`);
+}
+
+/** The private keys of an identity file or SSH key, which may be under a passphrase. */
 export async function openIdentity(
   identity: string | Uint8Array,
-  vault: string,
+  request: Pick<PromptRequest, "vault" | "path">,
   sources: KeySources,
-): Promise<string[]> {
+  slots?: Header["slots"],
+): Promise<Identity[]> {
   if (identity === process.env.ENV_VAULT_IDENTITY && existsSync(identity)) {
     throw new VaultError(
       "INVALID",
       "ENV_VAULT_IDENTITY holds a path. Set it to the file's text, or pass the path to --identity.",
     );
   }
-  if (!(await isSealed(identity))) return parseIdentities(identity);
-  const sealed = await readSealed(identity, "The identity");
-  if (!mayHavePassphrase(sources)) {
-    throw new VaultError(
-      "LOCKED",
-      "The identity is encrypted. Use a terminal, or set ENV_VAULT_PASSPHRASE to its passphrase.",
-    );
+  if (await isSealed(identity)) {
+    const sealed = await readSealed(identity, "The identity");
+    const open = (passphrase: string): Promise<Uint8Array> =>
+      openAgeFile(sealed, passphrase).catch((error: unknown) => {
+        throw hasCode(error, "DAMAGED") ? error : new VaultError("DENIED", "Wrong passphrase for the identity.");
+      });
+    return openIdentity(await withItsPassphrase(sources, request, open), request, sources, slots);
   }
-  const open = (passphrase: string): Promise<Uint8Array> =>
-    openAgeFile(sealed, passphrase).catch((error: unknown) => {
-      throw hasCode(error, "DAMAGED") ? error : new VaultError("DENIED", "Wrong passphrase for the identity.");
-    });
-  return parseIdentities(await withPassphrase(sources, { vault, kind: "identity" }, open));
+  const text = identityText(identity);
+  const file = readSshKeyFile(text);
+  if (!file) return parseIdentities(text, sources);
+  const { sshIdentity } = await loadSsh();
+  if (!file.encrypted) return [sshIdentity(file)];
+  // Nobody is asked for the passphrase of a key that would not help.
+  if (slots && file.recipient && !slots.some((slot) => slot.type === "age" && slot.recipient === file.recipient))
+    throw notARecipient(request.vault);
+  return [await withItsPassphrase(sources, request, async (passphrase) => sshIdentity(file, passphrase))];
 }
 
 async function fromIdentity(
@@ -128,8 +158,36 @@ async function fromIdentity(
   label: string,
   identity: string | Uint8Array,
   sources: KeySources,
+  path?: string,
 ): Promise<Secret> {
-  return keyFromIdentities(header, label, await openIdentity(identity, label, sources));
+  return keyFromIdentities(header, label, await openIdentity(identity, { vault: label, path }, sources, header.slots));
+}
+
+/** The key from the identity that was given, or else from the user's own. Undefined where the passphrase is next. */
+async function fromIdentities(header: Header, label: string, sources: KeySources): Promise<Secret | undefined> {
+  const hasPassphrase = passphraseSlot(header) !== undefined;
+  if (sources.identity !== undefined) {
+    return fromIdentity(header, label, sources.identity, sources).catch((error: unknown) => {
+      // An identity that was asked for gives way only to a passphrase that was also given.
+      if (!hasPassphrase || !hasCode(error, "DENIED") || sources.passphrase === undefined) throw error;
+      return undefined;
+    });
+  }
+  const wantsOwn = sources.defaultIdentity && (sources.passphrase === undefined || !hasPassphrase);
+  const paths = wantsOwn ? ownIdentities(header.slots) : [];
+  for (const path of paths) {
+    const found = sshKeysFor(header.slots).includes(path) ? path : undefined;
+    try {
+      return await fromIdentity(header, label, readUserFile(path, MIB), sources, found);
+    } catch (error) {
+      const isLast = path === paths.at(-1);
+      if (isLast && !(hasPassphrase && sources.prompt)) throw error;
+      // One identity for this project and another for that one is no cause for a warning at each unlock.
+      if (isLast || !hasCode(error, "DENIED") || error.next !== "ask-for-access")
+        sources.warn?.(`${found ?? "The default identity"} did not open it: ${explain(error, label)}`);
+    }
+  }
+  return undefined;
 }
 
 function fromPassphrase(header: Header, label: string, sources: KeySources): Promise<Secret> {
@@ -146,23 +204,8 @@ async function fromSlots(
   label: string,
   sources: KeySources,
 ): Promise<{ key: Secret; byPassphrase: boolean }> {
-  const hasPassphrase = passphraseSlot(header) !== undefined;
-  const wantsDefault =
-    sources.defaultIdentity && sources.identity === undefined && (sources.passphrase === undefined || !hasPassphrase);
-  const path =
-    wantsDefault && header.slots.some((slot) => slot.type === "age") ? readSetting("identity").value : undefined;
-  try {
-    const identity = path === undefined ? sources.identity : readUserFile(path, MIB);
-    if (identity !== undefined)
-      return { key: await fromIdentity(header, label, identity, sources), byPassphrase: false };
-  } catch (error) {
-    // An identity that was asked for gives way only to a passphrase that was also given.
-    const canGoOn =
-      path === undefined ? hasCode(error, "DENIED") && sources.passphrase !== undefined : sources.prompt !== undefined;
-    if (!hasPassphrase || !canGoOn) throw error;
-    if (path !== undefined) sources.warn?.(`The default identity did not open it: ${explain(error, label)}`);
-  }
-  return { key: await fromPassphrase(header, label, sources), byPassphrase: true };
+  const key = await fromIdentities(header, label, sources);
+  return key ? { key, byPassphrase: false } : { key: await fromPassphrase(header, label, sources), byPassphrase: true };
 }
 
 /** Whether `key`, which is not the vault's, is no former one either. Then it is a later or sibling key, and one to keep. */

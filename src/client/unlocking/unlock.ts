@@ -12,7 +12,7 @@ import type { DaemonBackend } from "../transport/daemon-backend.js";
 import { LocalBackend } from "../transport/local-backend.js";
 import { confirmProgram } from "./askpass.js";
 import { withCurrentKey } from "./current-key.js";
-import type { KeySources } from "./key-sources.js";
+import { type KeySources, withoutQuestions } from "./key-sources.js";
 import { linksTo } from "./trust.js";
 
 /** Which layers of a vault an unlock is for. */
@@ -52,7 +52,7 @@ async function unlockLayers(
   terms: Omit<Params<"unlock">, "key">,
   { needs = "all", renew = "own" }: Reach,
 ): Promise<Unlocking[]> {
-  const sources = { remembered: [], ...given };
+  const sources = { remembered: [], pluginAnswers: new Map(), ...given };
   const own = [ownerOf(source.path), source.path];
   const [tried, unlocked] = [new Set<string>(), [] as Unlocking[]];
   for (;;) {
@@ -68,7 +68,7 @@ async function unlockLayers(
     if (!isNeeded && backend instanceof LocalBackend) continue;
     try {
       const layer = path === source.path ? source : { path };
-      const ways = isNeeded ? sources : { ...sources, prompt: undefined, warn: undefined };
+      const ways = isNeeded ? sources : { ...withoutQuestions(sources), warn: undefined };
       await withCurrentKey(layer, ways, linksTo(path, source), async (key) => {
         unlocked.push(await backend.unlockLayer(path, { key, ...terms }));
       });

@@ -17,6 +17,7 @@ import { effectsOfDeleting, format2Notice } from "../layers/effects.js";
 import { followRename } from "../layers/follow-rename.js";
 import type { Action } from "../loopback/server.js";
 import type { KeySources } from "../unlocking/key-sources.js";
+import { createLocalLayerOf } from "../unlocking/plugin-wrapping.js";
 import type { Column, Content, Place, Replies, Written } from "./contract.js";
 import { listing, textOf } from "./listing.js";
 import { connect, type Handle, type Places } from "./places.js";
@@ -63,7 +64,7 @@ async function createLocal(places: Places, { client }: Handle): Promise<string[]
   const place = places.find(client.file);
   if (!places.localOf(place)) throw new VaultError("INVALID", `${place.path} has no local layer here.`);
   const file = localLayerOf(place.id);
-  const { created } = await client.call("createLocal", {});
+  const created = await createLocalLayerOf(client);
   const ignoreFile = ignoreLocalLayer(file);
   const ignored = ignoreFile ? ` Added it to ${ignoreFile}.` : "";
   return created ? [`Created ${file}, for your own values.${ignored}`] : [];

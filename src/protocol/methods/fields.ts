@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { Secret } from "../../base/secret.js";
 import { stretchingFields, timeSchema } from "../../vault/file/document.js";
-import { checkValueSize, MAX_NOTE_LENGTH, MAX_SECRETS, MAX_SLOTS } from "../../vault/limits.js";
+import { checkValueSize, MAX_NOTE_LENGTH, MAX_RECIPIENT_LENGTH, MAX_SECRETS, MAX_SLOTS } from "../../vault/limits.js";
 import { checkName, checkPattern, isGlob } from "../../vault/secrets/names.js";
 import { MAX_GLOBS } from "../limits.js";
 
@@ -36,7 +36,7 @@ const patterns = v.pipe(
 const positive = v.pipe(v.number(), v.safeInteger(), v.minValue(1));
 const duration = v.optional(v.nullable(positive));
 const flag = v.optional(v.boolean());
-const recipient = text(4100);
+const recipient = text(MAX_RECIPIENT_LENGTH);
 
 const writeFields = {
   name,
@@ -86,6 +86,7 @@ export const FIELDS = {
   flag,
   recipient,
   recipients: many(recipient, MAX_SLOTS),
+  headers: v.optional(many(v.strictObject({ recipient, header: text(256 * 1024), fileKey: secret }), MAX_SLOTS)),
   passphraseLock: v.strictObject({ ...stretchingFields, recipient }),
   write,
   imported,

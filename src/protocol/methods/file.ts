@@ -1,3 +1,4 @@
+import { holdsPrivateKey } from "../../base/private-key.js";
 import type { Secret } from "../../base/secret.js";
 import type { ImportReport, SecretInfo, SlotInfo, VersionInfo } from "../../vault/info.js";
 import type { Decisions, Merged } from "../../vault/merge/terms.js";
@@ -12,7 +13,7 @@ const namesOf = ({ secrets }: { secrets: { name: string }[] }): string[] => secr
 
 /** A refused request is logged too, and may hold a private key that was pasted in place of a recipient. */
 function listHolders(who: string[]): string {
-  return listNames(who.map((text) => (/AGE-SECRET-KEY-/i.test(text) ? "(a private key)" : text.slice(0, 80))));
+  return listNames(who.map((text) => (holdsPrivateKey(text) ? "(a private key)" : text.slice(0, 80))));
 }
 
 function admitted({ admit = [], passphrase }: Decisions): string {
@@ -135,6 +136,7 @@ export const FILE_METHODS = {
         prefer: is.optional(is.only({ ours: is.optional(is.many(is.name)), theirs: is.optional(is.many(is.name)) })),
         admit: is.optional(is.recipients),
         passphrase: is.optional(is.oneOf(["ours", "theirs"])),
+        headers: is.headers,
       }),
     result: gives<Merged>(),
     scope: "file",
@@ -259,20 +261,21 @@ export const FILE_METHODS = {
     audit: ({ base }) => ({ detail: base ?? "no base" }),
   }),
   createLocal: method({
-    params: (is) => is.only({}),
+    params: (is) => is.only({ headers: is.headers }),
     result: gives<{ created: boolean }>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: true,
     slow: true,
-    confirm: "never",
+    // Whoever made a header can open the slot that it starts.
+    confirm: { action: ({ headers }) => headers && "give age plugins the key to a new local layer of" },
     grant: "refused",
     audit: bare,
   }),
   addRecipient: method({
-    params: (is) => is.only({ recipient: is.recipient, name: is.optional(is.text(1000)) }),
-    result: gives<Nothing>(),
+    params: (is) => is.only({ recipient: is.recipient, name: is.optional(is.text(1000)), headers: is.headers }),
+    result: gives<Written>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
@@ -280,7 +283,7 @@ export const FILE_METHODS = {
     slow: true,
     confirm: { action: ({ recipient }) => `give ${listHolders([recipient])} the key to` },
     grant: "refused",
-    audit: ({ recipient }) => ({ detail: recipient.startsWith("age1") ? recipient.slice(0, 80) : undefined }),
+    audit: ({ recipient }) => ({ detail: /^(age1|ssh-)/.test(recipient) ? listHolders([recipient]) : undefined }),
   }),
   rotate: method({
     params: (is) =>
@@ -289,6 +292,7 @@ export const FILE_METHODS = {
         remove: is.optional(is.recipients),
         passphrase: is.optional(is.passphraseLock),
         forget: is.flag,
+        headers: is.headers,
       }),
     result: gives<Written<{ names: string[] }>>(),
     scope: "file",

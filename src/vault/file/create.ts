@@ -9,7 +9,8 @@ import { wrapKey } from "../keys/age.js";
 import { Keys } from "../keys/keys.js";
 import { KnownKeys } from "../keys/known-keys.js";
 import type { PassphraseLock } from "../keys/passphrase.js";
-import { checkRecipient, type Holder, type Recipient, slotsFor } from "../keys/slots.js";
+import type { Recipient } from "../keys/recipient.js";
+import { checkRecipient, type Holder, slotsFor } from "../keys/slots.js";
 import { replaceFile } from "./commit.js";
 import type { Document } from "./document.js";
 import { serialize } from "./format.js";
@@ -62,13 +63,15 @@ interface NewVault extends Pick<Document, "options"> {
   recipients?: readonly Recipient[];
   /** The folder in which keys are remembered, if not the usual one. */
   trust?: string;
+  /** Needed for the recipients of plugins. */
+  wrap?: WrapKey;
 }
 
 /** Writes a new, empty vault under the master key `key`. Never overwrites. */
 export async function createVaultFile(
   path: string,
   key: Secret,
-  { passphrase, recipients = [], options, trust }: NewVault,
+  { passphrase, recipients = [], options, trust, wrap = wrapKey }: NewVault,
 ): Promise<void> {
   const holders: Holder[] = passphrase ? [{ type: "passphrase", ...passphrase }] : [];
   for (const { recipient, name } of recipients) {
@@ -76,5 +79,5 @@ export async function createVaultFile(
     holders.push({ type: "age", recipient, name });
   }
   if (holders.length === 0) throw new VaultError("INVALID", "A vault needs a passphrase or a recipient.");
-  await writeNewVault(path, { id: newVaultId(), options }, key, holders, wrapKey, trust);
+  await writeNewVault(path, { id: newVaultId(), options }, key, holders, wrap, trust);
 }

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { Keys } from "../keys/keys.js";
+import { STORED_RECIPIENT } from "../keys/recipient.js";
 import {
   MAX_ARGON2_LANES,
   MAX_ARGON2_MEMORY_KIB,
@@ -109,8 +110,7 @@ const passphraseSlotSchema = extensible({
 
 const recipientSlotSchema = extensible({
   type: v.literal("age"),
-  // Format 2 has room for all that age takes: SSH keys, and a plugin's name, which has a wider alphabet.
-  recipient: v.pipe(v.string(), v.regex(/^(age1[0-9a-z.+_-]+|ssh-(ed25519|rsa) [A-Za-z0-9+/]+=*)$/)),
+  recipient: v.pipe(v.string(), v.regex(STORED_RECIPIENT)),
   name: v.optional(v.string()),
   wrapped: v.string(),
 });
@@ -143,6 +143,7 @@ export type Version = v.InferOutput<typeof versionSchema>;
 export type Entry = v.InferOutput<typeof entrySchema>;
 export type Slot = v.InferOutput<typeof slotSchema>;
 export type PassphraseSlot = Extract<Slot, { type: "passphrase" }>;
+export type RecipientSlot = Extract<Slot, { type: "age" }>;
 export type Stretching = Pick<PassphraseSlot, keyof typeof stretchingFields>;
 
 /** A vault file as parsed. Only its MAC can show that it is authentic. */

@@ -1,17 +1,13 @@
 import { VaultError } from "../../base/errors.js";
+import { holdsPrivateKey } from "../../base/private-key.js";
 import type { Change, Opened, Slot } from "../file/document.js";
 import { damaged } from "../file/format.js";
 import type { SlotInfo } from "../info.js";
-import { MAX_SLOTS } from "../limits.js";
+import { MAX_RECIPIENT_LENGTH, MAX_SLOTS } from "../limits.js";
 import type { WrapKey } from "./age.js";
 import type { Keys } from "./keys.js";
 import type { PassphraseLock } from "./passphrase.js";
-
-/** An age recipient, and what to call it. */
-export interface Recipient {
-  recipient: string;
-  name?: string;
-}
+import { isRecipientName, labelOf, type Recipient, STORED_RECIPIENT } from "./recipient.js";
 
 /** Someone who gets the master key: a slot without its wrapped key. */
 export type Holder = ({ type: "passphrase" } & PassphraseLock) | ({ type: "age" } & Recipient);
@@ -54,16 +50,18 @@ export function checkRecipient({ recipient, name }: Recipient, present: readonly
   const refuse = (message: string): never => {
     throw new VaultError("INVALID", message);
   };
-  if (/AGE-SECRET-KEY-/i.test(recipient + name)) {
-    refuse("That is a private identity. Keep it to yourself, and pass its recipient, which starts with age1.");
+  if (holdsPrivateKey(recipient + name)) {
+    refuse("That is a private identity. Keep it to yourself, and pass its recipient, which starts with age1 or ssh-.");
   }
-  if (!/^age1[0-9a-z]{1,4096}$/.test(recipient)) refuse("That is not an age recipient. One starts with age1.");
-  if (name !== undefined && (!/^[^\p{C}]{1,100}$/u.test(name) || name === "passphrase" || name.startsWith("age1"))) {
+  if (!STORED_RECIPIENT.test(recipient) || recipient.length > MAX_RECIPIENT_LENGTH) {
+    refuse("That is not an age recipient. One starts with age1, ssh-ed25519 or ssh-rsa.");
+  }
+  if (name !== undefined && !isRecipientName(name)) {
     refuse('A recipient\'s name has 1 to 100 printable characters, and is neither "passphrase" nor a key.');
   }
   for (const other of present) {
     if (other.type !== "age") continue;
-    if (other.recipient === recipient) refuse(`${other.name ?? recipient} is already a recipient.`);
+    if (other.recipient === recipient) refuse(`${labelOf(other)} is already a recipient.`);
     if (name !== undefined && other.name === name) refuse(`Another recipient is already called ${name}.`);
   }
   if (present.length >= MAX_SLOTS) refuse(`A vault has at most ${MAX_SLOTS} ways in.`);

@@ -1,6 +1,7 @@
 import type { Opened } from "../file/document.js";
 import type { SlotInfo } from "../info.js";
 import { descends } from "../keys/descent.js";
+import { freeName } from "../keys/recipient.js";
 import { type Holder, holdersOf, slotInfo } from "../keys/slots.js";
 import { type Ancestor, type Decisions, type History, type Merged, SIDES, type Side, statesIn } from "./terms.js";
 
@@ -23,9 +24,7 @@ function joined(holders: Holder[], added: Holder): Holder[] {
   if (among(holders, added)) return holders;
   if (added.type === "passphrase") return [added, ...holders.filter((holder) => holder.type === "age")];
   const isTaken = (name: string): boolean => holders.some((holder) => holder.type === "age" && holder.name === name);
-  let { name } = added;
-  for (let suffix = 2; name !== undefined && isTaken(name); suffix++) name = `${added.name?.slice(0, 90)}-${suffix}`;
-  return [...holders, { ...added, name }];
+  return [...holders, { ...added, name: added.name === undefined ? undefined : freeName(added.name, isTaken) }];
 }
 
 const union = (...lists: Holder[][]): Holder[] => lists.flat().reduce(joined, []);

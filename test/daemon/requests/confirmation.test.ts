@@ -3,6 +3,7 @@ import { copyFileSync, existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { MAX_CONNECTIONS } from "../../../src/protocol/limits.js";
+import { installPlugin, tokenKey } from "../../support/keys.js";
 import { frame, rawSocket, stockClient } from "../../support/rpc.js";
 import { eventually, isAlive, sandbox, WITH_PASSPHRASE } from "../../support/sandbox.js";
 
@@ -36,6 +37,19 @@ test("each read asks once, naming the program and the secrets, and only a yes is
   expect(await box.run(["export"])).toMatchObject({ code: 5, stdout: "" });
   expect(await box.json(["audit"])).toContainEqual(
     expect.objectContaining({ action: "get", outcome: "denied", names: ["A"] }),
+  );
+});
+
+test("a local layer whose key passes through a plugin is asked about, and a rotation only once", async () => {
+  const { box, asked, answer } = await confirming();
+  const env = installPlugin(box);
+  answer("exit 0");
+  await box.ok(["recipients", "add", tokenKey(box).recipient], { env });
+  await box.ok(["rotate"], { env });
+  answer("exit 1");
+  expect((await box.run(["set", "MINE", "--local"], { env, input: "x" })).code).toBe(5);
+  expect(asked()).toEqual(
+    ["give age1token1", "replace the master key", "local layer"].map((text) => expect.stringContaining(text)),
   );
 });
 

@@ -5,9 +5,12 @@ import { MIB } from "../../../base/units.js";
 import { configFolder } from "../../../system/folders.js";
 import { readUserFile } from "../../../system/user-file.js";
 import { refuseExisting } from "../../../vault/file/create.js";
-import { loadAge } from "../../../vault/keys/age.js";
+import { loadAge, recipientOf } from "../../../vault/keys/age.js";
+import { readSshKeyFile } from "../../../vault/keys/ssh-file.js";
 import { encrypt } from "../../api/encryption.js";
 import { readSetting, writeSetting } from "../../settings/settings.js";
+import { isSealed } from "../../unlocking/age-file.js";
+import { identityText } from "../../unlocking/identity.js";
 import { openIdentity } from "../../unlocking/key-sources.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
@@ -59,12 +62,18 @@ async function showIdentity(context: Context): Promise<void> {
   const identity = context.user.given.identity ?? (path === undefined ? undefined : readUserFile(path, MIB));
   if (identity === undefined)
     throw new VaultError("INVALID", "You have no identity yet. Run `env-vault identity new`.");
-  const { identityToRecipient } = await loadAge();
-  const keys = await openIdentity(identity, "its recipient", context.user.sources);
-  const refuse = (): never => {
-    throw new VaultError("INVALID", "That is not a valid age identity. Check that it was copied whole.");
-  };
-  printLines(await Promise.all(keys.map((key) => identityToRecipient(key).catch(refuse))));
+  const text = (await isSealed(identity)) ? "" : identityText(identity);
+  const ssh = readSshKeyFile(text)?.recipient;
+  if (ssh !== undefined) return printLines([ssh]);
+  const keys = await openIdentity(identity, { vault: "its recipient" }, context.user.sources);
+  const recipients = await Promise.all(keys.map(recipientOf));
+  const known = recipients.filter((recipient) => recipient !== undefined);
+  // A plugin has no command for it, but writes it in a comment above the identity.
+  const noted = known.length < keys.length ? (text.match(/(?<=^\s*#.*\s)age1[0-9a-z.+_-]+(?=\s*$)/gm) ?? []) : [];
+  const all = [...new Set([...known, ...noted])];
+  if (all.length < keys.length)
+    throw new VaultError("FAILED", "Only its plugin knows the recipient of that identity. See the plugin's own help.");
+  printLines(all);
 }
 
 export const registerIdentity: Register = (program) => {

@@ -12,6 +12,7 @@ import { findEnvFiles } from "../../migrate/files.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { createAt, type InitOptions, unlockNew } from "../context/new-vault.js";
+import { fromFileOption } from "../context/recipient-input.js";
 import { migrateHere } from "../migrate/steps.js";
 import { notify, warn } from "../terminal/output.js";
 import { askYesNo } from "../terminal/prompts.js";
@@ -61,11 +62,12 @@ export const registerInit: Register = (program) => {
       "Make a vault: .env.vault in this folder, or the one that -g, -e or -f names. Never overwrites.\nWith --key-file, it will need both the passphrase and that file, which is made if it is missing.",
     )
     .option(
-      "--recipient <age1...>",
-      "let this age key open it, in place of a passphrase; repeatable",
+      "--recipient <key>",
+      "let this age or SSH public key, or .pub file, open it, in place of a passphrase; repeatable",
       (key, keys: string[] = []) => [...keys, key],
     )
-    .option("--with-passphrase", "with --recipient, set a passphrase as well")
+    .addOption(fromFileOption())
+    .option("--with-passphrase", "with recipients, set a passphrase as well")
     .option("--extends <base>", "the vault below this one: an environment's name, default, or a path")
     .action(action(init));
 };

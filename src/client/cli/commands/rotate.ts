@@ -5,6 +5,7 @@ import { newPassphraseLock } from "../../../vault/keys/passphrase.js";
 import { passphraseSlot } from "../../../vault/keys/unlock.js";
 import { subjectFor } from "../../transport/vault-address.js";
 import { readKeyFile } from "../../unlocking/key-sources.js";
+import { pluginHolders, requirePlugins } from "../../unlocking/plugin-wrapping.js";
 import { rotateKey } from "../../unlocking/rotation.js";
 import { unlockHere } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
@@ -49,6 +50,7 @@ async function changePassword(context: Context, flags: ChangeFlags): Promise<voi
     );
   });
   context.keep(here);
+  requirePlugins(await pluginHolders(here));
   const given =
     flags.newPassphraseFile === undefined
       ? process.env.ENV_VAULT_NEW_PASSPHRASE
@@ -59,7 +61,7 @@ async function changePassword(context: Context, flags: ChangeFlags): Promise<voi
   // Through the daemon where it has the vault, so that the session goes on under the new key.
   const remote = context.options.daemon ? await context.remote() : undefined;
   const vault = remote && !(await remote.call("status", {})).locked ? remote : here;
-  await rotateKey(vault, { passphrase, forget: flags.forget }, warn);
+  await rotateKey(vault, { passphrase, forget: flags.forget }, sources);
   notify(
     `Changed the passphrase and the master key of ${path}. Earlier copies, as in git, still open with the old passphrase.`,
   );
@@ -68,7 +70,7 @@ async function changePassword(context: Context, flags: ChangeFlags): Promise<voi
 
 async function rotate(context: Context, { forget }: { forget?: boolean }): Promise<void> {
   const vault = await context.backend();
-  const names = await rotateKey(vault, { forget }, warn);
+  const names = await rotateKey(vault, { forget }, { warn, pluginPrompt: context.user.pluginPrompt });
   notify(`Replaced the master key of ${vault.file}, and encrypted ${count(names.length, "secret")} anew.`);
   if (forget) notify(FORGOTTEN);
 }

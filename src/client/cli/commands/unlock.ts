@@ -50,7 +50,8 @@ async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFla
   const mayAsk = sources.prompt && !hasSecret(sources);
   const unlocking = mayAsk ? unlockInTurn(context.user, [remote], terms) : unlockInDaemon(remote, sources, terms);
   const unlocked = await unlocking.catch((error: unknown) => {
-    if (!hasCode(error, "LOCKED") || sources.prompt || hasSecret(sources)) throwAbout(remote.file, error);
+    if (!hasCode(error, "LOCKED") || error.reason === "plugin" || sources.prompt || hasSecret(sources))
+      throwAbout(remote.file, error);
     const advice = "Use a terminal, or --passphrase-file, --identity or ENV_VAULT_ASKPASS";
     const fact = `There is no way to ask for the passphrase of ${error.vault ?? remote.file}. ${advice}.`;
     throw blameEmptyVariable(new VaultError("LOCKED", fact));

@@ -12,7 +12,7 @@ export interface Suggestions {
   words: [word: string, about?: string][];
 }
 
-const FILE_LIKE = /^(file|path|template|folder|dir)s?$/;
+const FILE_LIKE = /^(file|path|template|folder|dir|key)s?$/;
 
 function offer(words: readonly string[], kind: Suggestions["kind"] = "words"): Suggestions {
   return { kind, words: words.map((word) => [word]) };

@@ -21,6 +21,7 @@ import { DaemonBackend } from "../../transport/daemon-backend.js";
 import { LocalBackend } from "../../transport/local-backend.js";
 import { connectIfRunning } from "../../transport/start-daemon.js";
 import { subjectFor } from "../../transport/vault-address.js";
+import { createLocalLayerOf } from "../../unlocking/plugin-wrapping.js";
 import { notify } from "../terminal/output.js";
 import { ChosenVaults } from "./chosen-vaults.js";
 import type { GlobalOptions } from "./global-options.js";
@@ -125,7 +126,7 @@ export class Context {
         `${owner.file} has no local layer. ${commandsOn(owner.file)("set NAME --local")} makes one.`,
       );
     }
-    if ((await owner.call("createLocal", {})).created) notify(`Created ${file}, for your own values.`);
+    if (await createLocalLayerOf(owner, this.user.pluginPrompt)) notify(`Created ${file}, for your own values.`);
     const ignoreFile = ignoreLocalLayer(file);
     if (ignoreFile) notify(`Added it to ${ignoreFile}`);
     return { file };

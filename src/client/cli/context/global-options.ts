@@ -29,7 +29,7 @@ export function globalOptions(): Option[] {
     new Option("-g, --global", "use the personal vault"),
     new Option("--no-local", "leave out your local layers"),
     new Option("--passphrase-file <path>", "read the passphrase from a file"),
-    new Option("--identity <path>", "open the vault with an age identity file"),
+    new Option("--identity <path>", "open the vault with an age identity file or SSH key"),
     new Option("--key-file <path>", "the vault's key file, if it needs one"),
     new Option("--no-input", "never prompt; exit 3 if the vault is locked"),
     new Option("--no-daemon", "open the vault in this process only"),

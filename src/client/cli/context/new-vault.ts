@@ -3,7 +3,7 @@ import { explain } from "../../../project/advice.js";
 import { locateBase } from "../../../project/locate.js";
 import { recordedBase } from "../../../project/stack.js";
 import { refuseExisting } from "../../../vault/file/create.js";
-import { checkRecipient } from "../../../vault/keys/slots.js";
+import { namedByComments } from "../../../vault/keys/recipient.js";
 import { createVault } from "../../api/open-vault.js";
 import { describeBases } from "../../layers/effects.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
@@ -11,10 +11,12 @@ import { notify, warn } from "../terminal/output.js";
 import type { Context } from "./context.js";
 import { warnOfPackagesWithout } from "./layer-warnings.js";
 import { ensureKeyFile, newPassphrase } from "./new-passphrase.js";
+import { readKeys } from "./recipient-input.js";
 import { tellUnlocked } from "./state-text.js";
 
 export interface InitOptions {
   recipient?: string[];
+  fromFile?: string[];
   withPassphrase?: boolean;
   extends?: string;
 }
@@ -28,11 +30,11 @@ function givenPassphrase(context: Context): string | undefined {
 export async function createAt(
   context: Context,
   file: string,
-  { recipient: recipients = [], withPassphrase, extends: base }: InitOptions = {},
+  { recipient = [], fromFile, withPassphrase, extends: base }: InitOptions = {},
 ): Promise<void> {
   refuseExisting(file);
   if (base !== undefined) recordedBase(file, locateBase(base, file));
-  for (const recipient of recipients) checkRecipient({ recipient }, []);
+  const recipients = namedByComments(await readKeys(recipient, fromFile), []);
   const wantsPassphrase = recipients.length === 0 || withPassphrase;
   if (!wantsPassphrase && context.options.keyFile !== undefined) {
     throw new VaultError("INVALID", "A key file goes with a passphrase. Add --with-passphrase.");
@@ -41,7 +43,8 @@ export async function createAt(
   const passphrase = wantsPassphrase ? await newPassphrase(context, file, givenPassphrase(context), advice) : undefined;
   const keyFile = wantsPassphrase ? context.user.given.keyFile : undefined;
   if (typeof keyFile === "string") await ensureKeyFile(keyFile);
-  await (await createVault({ file, passphrase, keyFile, recipients, extends: base })).close();
+  const { pluginPrompt } = context.user;
+  await (await createVault({ file, passphrase, keyFile, recipients, extends: base, pluginPrompt })).close();
   notify(base === undefined ? `Created ${file}` : `Created ${file}, which extends ${describeBases(file)}`);
   warnOfPackagesWithout(file);
   if (passphrase !== undefined) context.user.remembered.unshift(passphrase);

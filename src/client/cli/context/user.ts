@@ -1,5 +1,6 @@
 import { VaultError } from "../../../base/errors.js";
 import { plainly } from "../../../base/next-step.js";
+import { holdsPrivateKey } from "../../../base/private-key.js";
 import { MIB } from "../../../base/units.js";
 import { commandsOn } from "../../../project/advice.js";
 import { shorten } from "../../../system/path-text.js";
@@ -7,16 +8,18 @@ import { readUserFile } from "../../../system/user-file.js";
 import { readDocument } from "../../../vault/file/load.js";
 import { readSetting } from "../../settings/settings.js";
 import { askThrough } from "../../unlocking/askpass.js";
-import type { PromptRequest } from "../../unlocking/credentials.js";
+import type { PluginPrompt, PromptRequest } from "../../unlocking/credentials.js";
 import type { KeySources } from "../../unlocking/key-sources.js";
 import { withVariables } from "../../unlocking/key-sources.js";
+import { sshKeysFor } from "../../unlocking/own-identities.js";
 import { readPassphraseFile } from "../terminal/input.js";
 import { notify, warn } from "../terminal/output.js";
-import { askHidden, hasTerminal } from "../terminal/prompts.js";
+import { askHidden, askLine, hasTerminal } from "../terminal/prompts.js";
 import type { GlobalOptions } from "./global-options.js";
+import { pluginPrompt } from "./plugin-prompt.js";
 
 function readIdentityFile(path: string): Buffer {
-  if (/AGE-SECRET-KEY-/i.test(path)) {
+  if (holdsPrivateKey(path)) {
     throw new VaultError("INVALID", "--identity takes the path of a file. Put a key's text in ENV_VAULT_IDENTITY.");
   }
   return readUserFile(path, MIB);
@@ -31,9 +34,10 @@ function defaultIdentity(): string | undefined {
   }
 }
 
-function hasRecipients(vault: string): boolean {
+function hasOnlyOtherRecipients(vault: string): boolean {
   try {
-    return readDocument(vault).slots.some((slot) => slot.type === "age");
+    const { slots } = readDocument(vault);
+    return slots.some((slot) => slot.type === "age") && sshKeysFor(slots).length === 0;
   } catch {
     // It came from a pipe.
     return false;
@@ -42,7 +46,7 @@ function hasRecipients(vault: string): boolean {
 
 /** Someone new to a team may never have been meant to know the passphrase. One who has an identity hears why it failed. */
 function offerToJoin(vault: string): void {
-  if (defaultIdentity() !== undefined || !hasRecipients(vault)) return;
+  if (defaultIdentity() !== undefined || !hasOnlyOtherRecipients(vault)) return;
   notify(`${vault} also opens for its recipients, but you have no default identity.`);
   const add = commandsOn(vault)("recipients add");
   notify(`If you lack the passphrase, run ${plainly("identity new")}, and ask someone who can open it to run ${add}.`);
@@ -53,6 +57,7 @@ export class User {
   readonly #options: GlobalOptions;
   /** What has been typed in this command, and has opened something. */
   readonly remembered: string[] = [];
+  readonly #pluginAnswers = new Map<string, string>();
   #given: KeySources | undefined;
 
   constructor(options: GlobalOptions) {
@@ -77,6 +82,7 @@ export class User {
       identity: identity === undefined ? undefined : readIdentityFile(identity),
       keyFile,
       warn,
+      pluginPrompt: pluginPrompt(),
     });
     return this.#given;
   }
@@ -90,9 +96,9 @@ export class User {
 
   /** Every way to a key: what was given, then the keychain, the default identity and a prompt. */
   get sources(): KeySources {
-    const prompt = ({ vault, kind, attempt }: PromptRequest): Promise<string> => {
+    const prompt = ({ vault, kind, path, attempt }: PromptRequest): Promise<string> => {
       if (kind === "passphrase" && attempt === 1) offerToJoin(vault);
-      const whose = kind === "identity" ? `your identity, to open ${vault}` : vault;
+      const whose = kind === "identity" ? `${path ?? "your identity"}, to open ${vault}` : vault;
       return this.askSecret(`${attempt > 1 ? "Wrong passphrase. " : ""}Passphrase for ${whose}:`);
     };
     return {
@@ -101,7 +107,19 @@ export class User {
       defaultIdentity: true,
       remembered: this.remembered,
       prompt: this.canAsk ? prompt : undefined,
+      pluginPrompt: this.pluginPrompt,
+      pluginAnswers: this.#pluginAnswers,
     };
+  }
+
+  /** Shows a plugin's messages, and puts its questions where there is a way to. */
+  get pluginPrompt(): PluginPrompt {
+    if (this.interactive) return pluginPrompt({ hidden: askHidden, shown: askLine });
+    const ask = (question: string): Promise<string> => this.askSecret(question);
+    // The usual askpass of macOS hides what is typed only if the question holds "pass".
+    return pluginPrompt(
+      this.canAsk ? { hidden: (question) => ask(`${question} PIN or passphrase:`), shown: ask } : undefined,
+    );
   }
 
   /** Asks at the terminal, or else through askpass. Check {@link User.canAsk} first. */

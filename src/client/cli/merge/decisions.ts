@@ -1,5 +1,6 @@
 import { VaultError } from "../../../base/errors.js";
 import { splitList } from "../../../base/list.js";
+import { normalised } from "../../../vault/keys/recipient.js";
 import { type Merged, type Newcomer, SIDES, type Side } from "../../../vault/merge/terms.js";
 import { checkName, listNames } from "../../../vault/secrets/names.js";
 import type { Decided } from "../../git/decisions.js";
@@ -28,7 +29,7 @@ function admit(verdict: Verdict, newcomer: Newcomer): void {
 
 function findNewcomer(newcomers: Newcomer[], who: string, usual: Side | undefined): Newcomer {
   const called = newcomers.filter((one) =>
-    one.type === "age" ? who === one.name || who === one.recipient : who === "passphrase",
+    one.type === "age" ? who === one.name || normalised(who).recipient === one.recipient : who === "passphrase",
   );
   const found = called.length === 1 ? called[0] : called.find(({ side }) => side === usual);
   if (found) return found;

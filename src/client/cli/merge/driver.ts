@@ -12,6 +12,7 @@ import type { Merged, Sides } from "../../../vault/merge/terms.js";
 import { Merger } from "../../git/merger.js";
 import { upgradeDrivers } from "../../git/setup.js";
 import { withRealAncestor } from "../../git/sides.js";
+import { withoutQuestions } from "../../unlocking/key-sources.js";
 import type { Context } from "../context/context.js";
 import { unlockInTurn } from "../context/recover.js";
 import { complain, notify, warn } from "../terminal/output.js";
@@ -23,7 +24,7 @@ async function attempt(context: Context, path: string, sides: Sides<string>): Pr
   const merge = async (prompts: boolean): Promise<{ merger: Merger; merged: Merged }> => {
     const daemon = options.daemon ? await context.daemon().catch((error) => void warn(causeOf(error))) : undefined;
     const merger = context.keep(
-      new Merger(path, sides, { ...user.sources, prompt: prompts ? user.sources.prompt : undefined }, daemon),
+      new Merger(path, sides, prompts ? user.sources : withoutQuestions(user.sources), daemon),
     );
     return { merger, merged: await merger.merge() };
   };

@@ -58,7 +58,7 @@ async function moveIn(context: Context, plan: Plan): Promise<void> {
   const { changed, warnings } = mendIgnores(plan);
   if (changed) notify("Updated .gitignore");
   warnings.forEach(warn);
-  await storeAll(plan, open);
+  await storeAll(plan, open, sources);
   await readBack(plan, open);
   notify("Stored everything and read it back: each environment gives the values of its files.");
 }

@@ -1,10 +1,11 @@
 import { statSync, writeFileSync } from "node:fs";
-import { basename, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { cannot, VaultError } from "../../../base/errors.js";
 import { readUserFile } from "../../../system/user-file.js";
 import { refuseExisting } from "../../../vault/file/create.js";
 import { hasOurMarks } from "../../../vault/file/foreign.js";
 import { likelyVaultPath } from "../../../vault/file/path.js";
+import { sshFolder } from "../../unlocking/own-identities.js";
 import { print } from "./output.js";
 import { writePlaintext } from "./plaintext-file.js";
 
@@ -45,7 +46,11 @@ function irreplaceable(path: string, old: Buffer, { keyFiles = [], input, sealed
   if (input !== undefined && isSameFile(path, input)) return undefined;
   // Only the first line that counts: an export may well hold a key as a value.
   const first = /^[ \t]*([^#\s].*)/m.exec(asciiOf(old))?.[1] ?? "";
-  if (/^AGE-(?:SECRET-KEY|PLUGIN)-[\w-]+\s*$/.test(first)) return "an age identity";
+  if (/^AGE-(?:SECRET-KEY|PLUGIN)-[\w.+-]+\s*$/.test(first)) return "an age identity";
+  const label = /^-----BEGIN ([A-Z ]*)PRIVATE KEY-----/.exec(first)?.[1];
+  // Elsewhere, a key in PEM may well be a server's, which a template is meant to replace.
+  if (label === "OPENSSH " || (label !== undefined && isSameFile(dirname(resolve(path)), sshFolder())))
+    return "an SSH private key";
   if (keyFiles.some((keyFile) => isSameFile(path, keyFile))) return "your identity, key file or passphrase file";
   const isSealed = /^(?:age-encryption\.org\/|-----BEGIN AGE ENCRYPTED FILE)/.test(first);
   return isSealed && !sealed ? "an age file, which may be a protected identity" : undefined;

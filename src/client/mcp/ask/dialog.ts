@@ -5,9 +5,11 @@ import { childEnvironment } from "../../../system/environment.js";
 import { type Inquiry, OPEN_MS } from "./inquiry.js";
 import { wording } from "./question.js";
 
+const FIELDS = { value: "Value:", passphrase: "Passphrase:", identity: "Passphrase:", pin: "PIN or passphrase:" };
+
 /** Puts a question through an askpass program, until it has ended. Cancelling, or an empty answer, declines. */
 export async function askInDialog(program: string, inquiry: Inquiry): Promise<void> {
-  const field = inquiry.question.wants.kind === "value" ? "Value:" : "Passphrase:";
+  const field = FIELDS[inquiry.question.wants.kind];
   for (let preface = ""; !inquiry.verdict; preface = "Wrong passphrase. ") {
     const text = printable(`${preface}${wording(inquiry.question)} ${field}`);
     const dialog = spawnAskpass(program, text, childEnvironment(), OPEN_MS);

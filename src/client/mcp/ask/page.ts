@@ -16,10 +16,11 @@ const answerSchema = z.object({ answer: z.string() });
 /** The page's texts, by the id of their element. */
 function textsOf({ vault, wants }: Question): Record<string, string> {
   if (wants.kind !== "value") {
+    const whose = wants.kind === "identity" ? "Your identity's passphrase" : "Passphrase";
     return {
       heading: "An AI agent asks you to unlock a vault",
       vault: printable(vault),
-      label: wants.kind === "identity" ? "Your identity's passphrase" : "Passphrase",
+      label: wants.kind === "pin" ? `${wants.plugin}: ${wants.text}` : whose,
       hint: "The agent will not see it. The vault stays unlocked for all your programs until it locks again.",
       send: "Unlock",
     };

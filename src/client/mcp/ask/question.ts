@@ -6,6 +6,7 @@ export interface Question {
   vault: string;
   wants:
     | { kind: PromptRequest["kind"] }
+    | { kind: "pin"; plugin: string; text: string }
     | {
         kind: "value";
         name: string;
@@ -24,6 +25,8 @@ export interface Question {
 
 /** The question in a line, for a dialog or a client's prompt. The agent's words come last, so that none follow as ours. */
 export function wording({ vault, wants }: Question): string {
+  if (wants.kind === "pin")
+    return `env-vault: an AI agent asks you to unlock ${vault}. The agent will not see your answer. ${wants.plugin}: ${wants.text}`;
   if (wants.kind !== "value") {
     const whose = wants.kind === "identity" ? "your identity's" : "its";
     return `env-vault: an AI agent asks you to unlock ${vault}. Enter ${whose} passphrase; the agent will not see it.`;

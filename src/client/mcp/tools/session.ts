@@ -2,8 +2,9 @@ import { formatDuration } from "../../../base/duration.js";
 import { hasCode, VaultError } from "../../../base/errors.js";
 import { commandsOn } from "../../../project/advice.js";
 import { isAnyLocked } from "../../../protocol/events.js";
-import type { PromptRequest } from "../../unlocking/credentials.js";
+import type { PluginPrompt, PromptRequest } from "../../unlocking/credentials.js";
 import { hasSecret } from "../../unlocking/key-sources.js";
+import { answeringOnce } from "../../unlocking/plugin-identity.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
 import type { Access } from "../access.js";
 import type { Person } from "../ask/person.js";
@@ -27,29 +28,34 @@ async function unlockOrAsk({ given }: Settings, access: Access): Promise<Questio
   if (access.wantsConfirm) {
     throw leaveToPerson(`${vault.file} was unlocked to confirm each read`, spell("unlock --confirm"));
   }
-  let kind: PromptRequest["kind"] | undefined;
-  const prompt = (request: PromptRequest): never => {
-    kind = request.kind;
+  let wants: Question["wants"] | undefined;
+  const prompt = ({ kind }: PromptRequest): never => {
+    wants = { kind };
     throw new VaultError("LOCKED", "A passphrase is needed.");
   };
+  const pluginPrompt: PluginPrompt = (request) => {
+    if (request.kind !== "secret") return given.pluginPrompt?.(request);
+    wants = { kind: "pin", plugin: request.plugin, text: request.text };
+    throw new VaultError("LOCKED", "A PIN is needed.");
+  };
   try {
-    await unlockInDaemon(remote, { ...given, prompt }, { renew: "none" });
+    await unlockInDaemon(remote, { ...given, prompt, pluginPrompt }, { renew: "none" });
     return undefined;
   } catch (error) {
     const needsOtherKey = !hasSecret(given) && (hasCode(error, "DENIED") || hasCode(error, "LOCKED"));
-    if (!kind && !needsOtherKey) throw error;
-    if (!kind) throw leaveToPerson(`A passphrase alone does not open ${vault.file}`, spell("unlock"));
+    if (!wants && !needsOtherKey) throw error;
+    if (!wants) throw leaveToPerson(`A passphrase alone does not open ${vault.file}`, spell("unlock"));
   }
+  const isPin = wants.kind === "pin";
   return {
     vault: locked,
-    wants: { kind },
+    wants,
     command: spell("unlock"),
-    take: (answer) =>
-      unlockInDaemon(
-        remote,
-        { ...given, passphrase: Buffer.from(answer).toString() },
-        { renew: "none", needs: status.locked ? "own" : "all" },
-      ),
+    take(answer) {
+      const text = Buffer.from(answer).toString();
+      const sources = { ...given, ...(isPin ? answeringOnce(text, given.pluginPrompt) : { passphrase: text }) };
+      return unlockInDaemon(remote, sources, { renew: "none", needs: status.locked ? "own" : "all" });
+    },
     watch: (met) => vault.on("unlock", met),
   };
 }

@@ -100,7 +100,7 @@ export function Unlock({ asked, locks, ways, reason }: UnlockProps) {
         <Field
           label={
             way === "identity"
-              ? "Its passphrase, if it has one"
+              ? "Its passphrase or PIN, if it has one"
               : isOwn
                 ? "Passphrase"
                 : `Passphrase for ${printable(asked.path)}`
