@@ -23,6 +23,7 @@ const results = await Promise.all([
   bundle("ssh", "src/vault/keys/ssh.ts"),
   bundle("clipboard", "src/client/clipboard/main.ts"),
   bundle("terminal", "src/client/run/terminal/leader-main.ts"),
+  bundle("kubeconfig", "src/client/credentials/setup/kubeconfig.ts"),
   bundle("ui", "src/client/web/main.ts"),
   bundlePage(),
   bundle("mcp", "src/client/mcp/main.ts"),
@@ -30,6 +31,11 @@ const results = await Promise.all([
 chmodSync(join(root, "dist/env-vault.cjs"), 0o755);
 // The executable is a file of its own, since an install puts the native front in its place.
 writeFileSync(join(root, "dist/bin.cjs"), '#!/usr/bin/env node\nrequire("./env-vault.cjs");\n', { mode: 0o755 });
+writeFileSync(
+  join(root, "dist/docker-credential.cjs"),
+  '#!/usr/bin/env node\nprocess.argv.splice(2, 0, "credential", "docker");\nrequire("./env-vault.cjs");\n',
+  { mode: 0o755 },
+);
 copyFileSync(join(root, "src/front/front.c"), join(root, "dist/front.c"));
 writeLibrary();
 writeLicences(results);

@@ -13,6 +13,7 @@ const SEPARATE = {
   "src/client/cli/program.js": "cli",
   "src/client/cli/start/quick-run.js": "run",
   "src/client/cli/start/quick-hook.js": "hook",
+  "src/client/credentials/setup/kubeconfig.js": "kubeconfig",
   "src/client/web/main.js": "ui",
   "src/client/mcp/main.js": "mcp",
 };

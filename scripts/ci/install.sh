@@ -47,6 +47,7 @@ fresh_clone() {
 # check_install EXECUTABLE with-optional|without-optional
 check_install() {
   without_compiler "$1" --version
+  without_compiler "${1%/*}/docker-credential-env-vault" version
   without_compiler node "$checkout/scripts/demo.mjs" "$1"
   without_compiler node "$checkout/scripts/ci/protections.mjs" "$1" "$2"
 }

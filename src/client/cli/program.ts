@@ -10,6 +10,7 @@ import { registerCheck } from "./commands/check.js";
 import { registerCompletion } from "./commands/completion.js";
 import { registerConfig } from "./commands/config.js";
 import { registerCopy } from "./commands/copy.js";
+import { registerCredential } from "./commands/credential.js";
 import { registerDaemon } from "./commands/daemon.js";
 import { registerDelete } from "./commands/delete.js";
 import { registerDiff } from "./commands/diff.js";
@@ -66,7 +67,7 @@ const GROUPS: [string, Register[]][] = [
       registerUi,
     ],
   ],
-  ["In and out:", [registerMigrate, registerImport, registerExport, registerEncrypt, registerMcp]],
+  ["In and out:", [registerMigrate, registerImport, registerExport, registerEncrypt, registerCredential, registerMcp]],
   ["Sessions and keys:", [registerLock, registerKeychain, registerRotate, registerAudit, registerWatch]],
   [
     "Teams and other machines:",

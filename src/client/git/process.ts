@@ -16,10 +16,10 @@ function optionsIn(cwd: string): SpawnOptionsWithoutStdio {
   return { cwd, env: helperEnvironment(childEnvironment()), windowsHide: true };
 }
 
-function run(cwd: string, args: string[]): { output?: Buffer; complaint: string } {
+function run(cwd: string, args: string[], input?: Buffer): { output?: Buffer; complaint: string } {
   let result: SpawnSyncReturns<Buffer>;
   try {
-    result = spawnSync(programPath("git"), [...SAFELY, ...args], { ...optionsIn(cwd), maxBuffer: Infinity });
+    result = spawnSync(programPath("git"), [...SAFELY, ...args], { ...optionsIn(cwd), input, maxBuffer: Infinity });
     if (result.error) throw result.error;
   } catch (error) {
     return { complaint: errnoOf(error) === "ENOENT" ? "it is not installed" : causeOf(error) };
@@ -30,8 +30,8 @@ function run(cwd: string, args: string[]): { output?: Buffer; complaint: string 
 }
 
 /** What git prints, or undefined if it fails or is not installed. */
-export function askGit(cwd: string, args: string[]): Buffer | undefined {
-  return run(cwd, args).output;
+export function askGit(cwd: string, args: string[], input?: Buffer): Buffer | undefined {
+  return run(cwd, args, input).output;
 }
 
 /** What git prints. A failure is an error that quotes git. */

@@ -16,7 +16,7 @@ const MARK = "{ grep -q '^<<<<<<< ' %A || git merge-file -L ours -L base -L thei
 const USUAL_NAMES = [".env.vault", ".env.*.vault"];
 
 /** Git runs its drivers through sh, on Windows too. */
-function shellWord(path: string): string {
+export function shellWord(path: string): string {
   return `'${path.replaceAll(sep, "/").replaceAll("'", "'\\''")}'`;
 }
 

@@ -1,9 +1,7 @@
-import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { hasCode, throwAbout, VaultError } from "../../../base/errors.js";
 import { wordStep } from "../../../base/next-step.js";
 import type { VaultChoice } from "../../../project/locate.js";
-import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { isAnyLocked } from "../../../protocol/events.js";
 import { describeState } from "../../../session/status-text.js";
 import { upgradeDrivers } from "../../git/setup.js";
@@ -13,24 +11,15 @@ import { hasSecret } from "../../unlocking/key-sources.js";
 import { termsForDaemon, unlockInDaemon } from "../../unlocking/unlock.js";
 import { action, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
-import { createAt } from "../context/new-vault.js";
+import { offerPersonalVault } from "../context/new-vault.js";
 import { unlockInTurn } from "../context/recover.js";
 import { tellUnlocked } from "../context/state-text.js";
 import { notify, warn } from "../terminal/output.js";
-import { askYesNo } from "../terminal/prompts.js";
 
 interface UnlockFlags {
   timeout?: string;
   maxLifetime?: string;
   confirm?: boolean;
-}
-
-/** On first use, offers to make the personal vault. */
-async function offerPersonalVault(context: Context, choice: VaultChoice): Promise<void> {
-  const path = locateVault(choice);
-  if (path !== personalVaultPath() || existsSync(path) || !context.user.interactive) return;
-  if (await askYesNo(`You have no vault yet. Create your personal vault at ${path}?`, true))
-    await createAt(context, path);
 }
 
 async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFlags): Promise<void> {

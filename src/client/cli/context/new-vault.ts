@@ -1,6 +1,8 @@
+import { existsSync } from "node:fs";
 import { VaultError } from "../../../base/errors.js";
 import { explain } from "../../../project/advice.js";
-import { locateBase } from "../../../project/locate.js";
+import type { VaultChoice } from "../../../project/locate.js";
+import { locateBase, locateVault, personalVaultPath } from "../../../project/locate.js";
 import { recordedBase } from "../../../project/stack.js";
 import { refuseExisting } from "../../../vault/file/create.js";
 import { namedByComments } from "../../../vault/keys/recipient.js";
@@ -8,6 +10,7 @@ import { createVault } from "../../api/open-vault.js";
 import { describeBases } from "../../layers/effects.js";
 import { unlockInDaemon } from "../../unlocking/unlock.js";
 import { notify, warn } from "../terminal/output.js";
+import { askYesNo } from "../terminal/prompts.js";
 import type { Context } from "./context.js";
 import { warnOfPackagesWithout } from "./layer-warnings.js";
 import { ensureKeyFile, newPassphrase } from "./new-passphrase.js";
@@ -48,6 +51,14 @@ export async function createAt(
   notify(base === undefined ? `Created ${file}` : `Created ${file}, which extends ${describeBases(file)}`);
   warnOfPackagesWithout(file);
   if (passphrase !== undefined) context.user.remembered.unshift(passphrase);
+}
+
+/** On first use, offers to make the personal vault. */
+export async function offerPersonalVault(context: Context, choice: VaultChoice): Promise<void> {
+  const path = locateVault(choice);
+  if (path !== personalVaultPath() || existsSync(path) || !context.user.interactive) return;
+  if (await askYesNo(`You have no vault yet. Create your personal vault at ${path}?`, true))
+    await createAt(context, path);
 }
 
 /** Where a passphrase was just typed at a terminal, leaves the vault unlocked, with every layer that it fits. */
