@@ -29,9 +29,8 @@ step_windows() {
     trap 'wineserver -k || true; cat "$folder/output"' EXIT
     # Node under Wine cannot write to a Unix pipe, so the output goes to a file.
     {
-      timeout 300 winecfg -v win10
-      timeout 900 wine "$node" --test-reporter=spec scripts/ci/windows.mjs \
+      timeout 300 winecfg -v win10 && timeout 900 wine "$node" --test-reporter=spec scripts/ci/windows.mjs \
         "Z:$folder/installed/node_modules/env-vault/dist/env-vault.cjs"
-    } </dev/null >"$folder/output" 2>&1
+    } </dev/null >"$folder/output" 2>&1 || exit
   )
 }

@@ -106,12 +106,20 @@ describe("docker", () => {
     [{ auths: { a: { auth, identitytoken: "hush" } } }, "both a password and"],
     [{ auths: { a: { auth, password: "hush-2" } } }, "two different logins"],
     [{ auths: { "a/team": { auth } } }, "part of one"],
+    [{ auths: { a: { auth }, "a/team": { auth: base64("b:hush") } } }, "different login"],
     [{ auths: { a: { auth }, "https://a": { auth: base64("b:hush") } } }, "different login"],
     [{ auths: { a: { auth } }, credsStore: "desktop" }, "docker-credential-desktop"],
     [{ auths: { a: { auth } }, credHelpers: { a: "ecr" } }, "docker-credential-ecr"],
   ])("%j stays, and no credsStore hides it", (config, reason) => {
     const { edits, left } = planned(planDocker, { [FILE]: JSON.stringify(config) });
     expect([edits, left[0]]).toEqual([[], expect.stringContaining(reason)]);
+  });
+
+  test("the logins of Podman and skopeo are named", () => {
+    const { left } = planned(planDocker, {
+      ".config/containers/auth.json": JSON.stringify({ auths: { a: { auth } } }),
+    });
+    expect(left).toContainEqual(expect.stringMatching(/\.config\/containers\/auth.json: logins of Podman or skopeo/));
   });
 
   test.each(['{"auths": {"a": hush}}', '{"Auths": {}}', '{"auths": {"a": {}, "a": {}}}', "[]", '{"credHelpers": []}'])(

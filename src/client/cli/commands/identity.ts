@@ -61,7 +61,10 @@ async function showIdentity(context: Context): Promise<void> {
   const path = readSetting("identity").value;
   const identity = context.user.given.identity ?? (path === undefined ? undefined : readUserFile(path, MIB));
   if (identity === undefined)
-    throw new VaultError("INVALID", "You have no identity yet. Run `env-vault identity new`.");
+    throw new VaultError(
+      "INVALID",
+      "You have no default identity. Run `env-vault identity new`, or use an SSH key: its .pub file is your recipient.",
+    );
   const text = (await isSealed(identity)) ? "" : identityText(identity);
   const ssh = readSshKeyFile(text)?.recipient;
   if (ssh !== undefined) return printLines([ssh]);

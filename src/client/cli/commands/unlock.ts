@@ -42,7 +42,7 @@ async function unlockOne(context: Context, choice: VaultChoice, flags: UnlockFla
     if (!hasCode(error, "LOCKED") || error.reason === "plugin" || sources.prompt || hasSecret(sources))
       throwAbout(remote.file, error);
     const advice = "Use a terminal, or --passphrase-file, --identity or ENV_VAULT_ASKPASS";
-    const fact = `There is no way to ask for the passphrase of ${error.vault ?? remote.file}. ${advice}.`;
+    const fact = `There is no way to ask for a passphrase to open ${error.vault ?? remote.file}. ${advice}.`;
     throw blameEmptyVariable(new VaultError("LOCKED", fact));
   });
   if (unlocked.length > 0) tellUnlocked(unlocked);

@@ -5,11 +5,11 @@ import { findNodeAtLocation, type Node, type ParseError, parseTree } from "jsonc
 import * as v from "valibot";
 import { VaultError } from "../../../base/errors.js";
 import { invalidAt, lineAt, located } from "../../../base/location.js";
-import { homeFolder } from "../../../system/folders.js";
+import { folderFrom, homeFolder } from "../../../system/folders.js";
 import { DOCKER_HUB, findLogin, hostOf, type Login, registryOf, storeLogin } from "../docker.js";
 import { parseJson } from "../json.js";
 import { fromBase64 } from "./base64.js";
-import { readToolFile, type ToolFile } from "./files.js";
+import { readToolFile, type ToolFile, textIfAny } from "./files.js";
 import { withMember, withoutMember } from "./members.js";
 import { type Destination, isJson, type Move, type Plan } from "./plan.js";
 
@@ -86,7 +86,7 @@ function loginOf(ServerURL: string, entry: Record<string, string>, config: Confi
     return "a helper serves a whole registry, and this is for part of one";
   const helpers = helperKeys(ServerURL).map((key) => config.credHelpers?.[key] || config.credsStore || US);
   const other = helpers.find((helper) => helper !== US);
-  if (other) return `Docker asks docker-credential-${other} for this registry`;
+  if (other) return `Docker asks docker-credential-${other} for this registry, and ignores this entry. Delete it`;
   if (!entry.identitytoken)
     return Username
       ? { login: { ServerURL, Username, Secret }, keys: ["auth", "username", "password"] }
@@ -95,6 +95,7 @@ function loginOf(ServerURL: string, entry: Record<string, string>, config: Confi
   return { login: { ServerURL, Username: "<token>", Secret: entry.identitytoken }, keys: ["identitytoken"] };
 }
 
+const wholeRegistryOf = (server: string): string => registryOf(hostOf(server));
 const differ = (a: Login, b: Login): boolean => a.Username !== b.Username || a.Secret !== b.Secret;
 
 function moveOf(label: string, login: Login): Move {
@@ -108,6 +109,20 @@ function moveOf(label: string, login: Login): Move {
       accepts: isJson({ ...login, ServerURL }),
     })),
   };
+}
+
+/** Podman and skopeo keep files of their own, which they read before Docker's, and write at each login. */
+function loginsOfOthers(): string[] {
+  const { REGISTRY_AUTH_FILE: named } = process.env;
+  const folders = [
+    folderFrom("XDG_RUNTIME_DIR"),
+    folderFrom("XDG_CONFIG_HOME") ?? join(homeFolder(), ".config"),
+  ].flatMap((folder) => (folder ? join(folder, "containers/auth.json") : []));
+  const paths = [...(named ? [resolve(named)] : []), ...folders, `/run/containers/${process.getuid?.()}/auth.json`];
+  const advice = `Put credential-helpers = ["${US}"] in registries.conf, log in again, and delete this file`;
+  return [...new Set(paths)].flatMap((path) =>
+    /"(auth|identitytoken)"\s*:\s*"[^"]/.test(textIfAny(path)) ? `${path}: logins of Podman or skopeo. ${advice}` : [],
+  );
 }
 
 export function planDocker({ flags }: Destination): Plan {
@@ -128,7 +143,8 @@ export function planDocker({ flags }: Destination): Plan {
       lineAt(original, nodeAt(original, ["auths", server])?.offset ?? 0),
       hostOf(server),
     );
-    const rivals = entries.filter((other) => registryOf(other.server) === registryOf(server));
+    // A helper for a registry also hides the logins for parts of it.
+    const rivals = entries.filter((other) => wholeRegistryOf(other.server) === wholeRegistryOf(server));
     if (typeof found === "string") plan.left.push(`${label}: ${found}`);
     else if (rivals.some((other) => typeof other.found === "string" || differ(other.found.login, found.login)))
       plan.left.push(`${label}: another entry has a different login for this registry`);
@@ -149,6 +165,7 @@ export function planDocker({ flags }: Destination): Plan {
     const place = config.credsStore ? `docker-credential-${config.credsStore}` : file.path;
     plan.warnings.push(`Logins to other registries still go to ${place}.`);
   }
+  plan.left.push(...loginsOfOthers());
   const steps = [plan.moves.length > 0 && "replace those logins with credHelpers", becomesStore && "set credsStore"];
   if (text !== original) plan.edits.push({ file, text, summary: steps.filter(Boolean).join(", and ") });
   return plan;

@@ -1,6 +1,16 @@
 // Reading and changing another program's files, with their modes, owners and links kept.
 
-import { accessSync, chmodSync, chownSync, constants, lstatSync, mkdirSync, type Stats, statSync } from "node:fs";
+import {
+  accessSync,
+  chmodSync,
+  chownSync,
+  constants,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  type Stats,
+  statSync,
+} from "node:fs";
 import { open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { cannot, VaultError } from "../../../base/errors.js";
@@ -108,5 +118,14 @@ export async function applyEdit({ file, text }: Edit): Promise<void> {
     chmodSync(path, old.mode);
   } catch (error) {
     throw cannot(`write ${path}`, error);
+  }
+}
+
+/** The text of a file that is only looked at, and that may be missing or closed to us. */
+export function textIfAny(path: string): string {
+  try {
+    return readFileSync(path, "latin1");
+  } catch {
+    return "";
   }
 }

@@ -5,7 +5,7 @@ import { VaultError } from "../../../base/errors.js";
 import { located } from "../../../base/location.js";
 import { homeFolder } from "../../../system/folders.js";
 import { type Attributes, formatAttributes, matches, publicPart, replacesLogin, storeLogin } from "../git.js";
-import { distinct, readToolFile, type ToolFile } from "./files.js";
+import { distinct, readToolFile, type ToolFile, textIfAny } from "./files.js";
 import { gitFolder, planGitConfig } from "./git-config.js";
 import type { Check, Destination, Plan } from "./plan.js";
 
@@ -61,7 +61,7 @@ export function planGit({ flags }: Destination): Plan {
       throw new VaultError("FAILED", `${fact}. Put them in one file, and name the user in each remote's URL.`);
     }
     if (sameSite.some((earlier) => matches(login, earlier.login) && earlier.login.password !== login.password))
-      return leave("an earlier line has another password for the same user, and git uses that");
+      return leave("an earlier line has another password for the same user, and git uses that. Delete this line");
     const checks = [checkOf(login, ["protocol", "host", "path", "username"], flags)];
     if (sameSite.length === 0) checks.push(checkOf(login, ["protocol", "host"], flags));
     moved.push({ login, file });
@@ -79,5 +79,10 @@ export function planGit({ flags }: Destination): Plan {
     const text = lines.filter((line, at) => !take(file, line.replace(/\r?\n$/, ""), at + 1)).join("");
     if (text !== file.text) edits.push({ file, text, summary: "remove the lines that have moved" });
   }
+  const netrc = join(homeFolder(), ".netrc");
+  if (/\bpassword\s/.test(textIfAny(netrc)))
+    warnings.push(
+      `${netrc} has passwords in plain text, which git tries first. It is left alone, since other programs read it.`,
+    );
   return plan;
 }
