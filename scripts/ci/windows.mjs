@@ -74,7 +74,7 @@ test("unlocks once, reads with no passphrase, and locks when idle", async () => 
   await ok(["unlock", "--timeout", "1s"], withPassphrase);
   await until(async () => (await json("status")).locked);
   assert.equal((await home.run(["get", "API_KEY"])).code, 3);
-  await ok(["unlock"], withPassphrase);
+  await ok(["unlock", "--timeout", "10m"], withPassphrase);
   assert.equal(await ok(["get", "API_KEY"]), VALUE);
 });
 
