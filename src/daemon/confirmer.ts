@@ -33,6 +33,7 @@ export class Confirmer {
   readonly #askpass: NonNullable<Params<"unlock">["confirm"]>;
   /** In order of arrival. One whose client has gone leaves at once, since its request is held in memory until then. */
   readonly #questions = new Set<Question>();
+  readonly #proxies = new WeakMap<Connection, Set<string>>();
 
   constructor(askpass: NonNullable<Params<"unlock">["confirm"]>) {
     this.#askpass = askpass;
@@ -41,6 +42,13 @@ export class Confirmer {
   /** Whether `other` asks the same person in the same way, so that one question can serve both. */
   isLike(other: Confirmer): boolean {
     return JSON.stringify(this.#askpass) === JSON.stringify(other.#askpass);
+  }
+
+  /** What the user has let the proxy on `connection` use. It lasts as long as both that and this session. */
+  allowedToProxy(connection: Connection): Set<string> {
+    const allowed = this.#proxies.get(connection) ?? new Set();
+    this.#proxies.set(connection, allowed);
+    return allowed;
   }
 
   /** `action` ends the sentence "Allow this program to ...". */

@@ -2,11 +2,15 @@ import type { ErrorCode } from "../base/errors.js";
 import { VaultError } from "../base/errors.js";
 import { Secret } from "../base/secret.js";
 import { MIB } from "../base/units.js";
+import type { Reading } from "../protocol/methods/policy.js";
+import type { Bound } from "../protocol/methods/selection.js";
 import type { VersionInfo } from "../vault/info.js";
 import { MAX_REFERENCE_DEPTH, MAX_VALUE_BYTES } from "../vault/limits.js";
 import { describeExpired } from "../vault/secrets/absent.js";
+import { admits, parseAddress } from "../vault/secrets/hosts.js";
 import type { Insertion, Part } from "../vault/secrets/template.js";
 import { namesIn, parseReference } from "../vault/secrets/template.js";
+import { noteEncoding, placeholderFor } from "./placeholders.js";
 
 /** A value as a layer has it. */
 export interface Stored {
@@ -16,6 +20,7 @@ export interface Stored {
   isSetting: boolean;
   /** When it expired, if it has. */
   expired?: string;
+  hosts?: string[];
 }
 
 /** A value with every reference in it filled. */
@@ -25,6 +30,15 @@ export interface Resolved {
   isSetting: boolean;
   /** The longest chain of references in it. */
   depth: number;
+  /** The secrets whose placeholders are in it. */
+  bound?: ReadonlySet<Bound>;
+  /** Whether it draws on the value of a secret, as against a placeholder. */
+  drawsOnSecret?: boolean;
+}
+
+/** Whether a value is fit for a command under the proxy, though it may be no setting. */
+export function isProxied({ bound, drawsOnSecret }: Resolved): boolean {
+  return bound !== undefined && !drawsOnSecret;
 }
 
 /** References can repeat one large value many times over. */
@@ -33,7 +47,7 @@ const HEX = "0123456789ABCDEF";
 const UNRESERVED = Array.from({ length: 256 }, (_, byte) => /[\w.~-]/.test(String.fromCharCode(byte)));
 
 /** Every byte but RFC 3986's unreserved characters, so that the result is safe in any part of a URL. */
-function percentEncode(bytes: Uint8Array): Secret {
+export function percentEncode(bytes: Uint8Array): Secret {
   const out = Secret.allocate(bytes.length * 3).bytes;
   let at = 0;
   for (const byte of bytes) {
@@ -53,17 +67,32 @@ function broken(code: ErrorCode, chain: string[], problem: string): VaultError {
   return new VaultError(code, message, { reason: "broken-reference", names: [...new Set(chain)] });
 }
 
+/** A value goes to a host only if it has hosts, and if each secret in it that has some admits that one. */
+function checkHost(host: string, chain: string[], hosts: string[] | undefined): void {
+  const address = parseAddress(host);
+  if (hosts ? address && admits(hosts, address) : chain.length > 1) return;
+  const whose = chain.length > 1 ? `it draws on ${chain.at(-1)}, whose` : "its";
+  const cause = hosts ? `${whose} hosts are ${hosts.join(", ")}` : "it has no hosts";
+  throw new VaultError("DENIED", `${chain[0]} may not be sent to ${host}: ${cause}.`, { names: chain });
+}
+
 /** Fills references from what `lookup` finds. It reads no variable, runs no command, and makes no string of a value. */
 export class Resolver {
-  /** The secrets that references have drawn on. Settings are left out. */
+  /** The secrets that references have drawn on, and those that placeholders stand for. Settings are left out. */
   readonly drawnOn = new Map<string, Secret>();
   readonly #lookup: (name: string) => Stored | undefined;
   readonly #label: string;
+  readonly #purpose: Pick<Reading, "placeholders" | "host">;
   readonly #resolved = new Map<string, Resolved>();
   readonly #held = new Set<Secret>();
   #built = 0;
 
-  constructor(lookup: (name: string) => Stored | undefined, label: string) {
+  constructor(
+    lookup: (name: string) => Stored | undefined,
+    label: string,
+    purpose: Pick<Reading, "placeholders" | "host"> = {},
+  ) {
+    this.#purpose = purpose;
     this.#lookup = lookup;
     this.#label = label;
   }
@@ -76,9 +105,17 @@ export class Resolver {
     if (above.length + (known?.depth ?? 0) > MAX_REFERENCE_DEPTH) {
       throw broken("INVALID", chain, `references are more than ${MAX_REFERENCE_DEPTH} deep`);
     }
+    const { host, placeholders } = this.#purpose;
+    if (host !== undefined) checkHost(host, chain, stored.hosts);
     if (known) return known;
-    const resolved = { value: this.#hold(stored.open()), isSetting: stored.isSetting, depth: 0 };
+    let resolved: Resolved = { value: this.#hold(stored.open()), isSetting: stored.isSetting, depth: 0 };
     if (stored.isReference) this.#fill(resolved, chain);
+    if (placeholders !== undefined && stored.hosts) {
+      const placeholder = placeholderFor(placeholders, name, resolved.value.bytes);
+      this.drawnOn.set(name, resolved.value);
+      const bound = new Set([{ name, hosts: stored.hosts, placeholder }]);
+      resolved = { value: Secret.from(placeholder), isSetting: true, depth: resolved.depth, bound };
+    }
     this.#resolved.set(name, resolved);
     return resolved;
   }
@@ -112,12 +149,20 @@ export class Resolver {
       const inserted = this.#find(part, chain);
       result.isSetting &&= inserted?.isSetting ?? true;
       result.depth = Math.max(result.depth, inserted ? inserted.depth + 1 : 0);
+      if (inserted?.bound) result.bound = new Set([...(result.bound ?? []), ...inserted.bound]);
+      result.drawsOnSecret ||= inserted && !inserted.isSetting && !isProxied(inserted);
       if (!inserted || (part.fallback?.ifEmpty && inserted.value.bytes.length === 0))
         part.fallback?.parts.forEach(take);
-      else add((part.url ? this.#hold(percentEncode(inserted.value.bytes)) : inserted.value).bytes);
+      else add((part.url ? this.#encode(inserted) : inserted.value).bytes);
     };
     parseReference(chain.at(-1) as string, result.value.bytes).forEach(take);
     result.value = this.#hold(Secret.join(pieces));
+  }
+
+  #encode({ value, bound }: Resolved): Secret {
+    const encoded = this.#hold(percentEncode(value.bytes));
+    for (const { placeholder } of bound ?? []) noteEncoding(encoded, placeholder);
+    return encoded;
   }
 
   /** Undefined where a default has to stand in. None stands in for an expired secret, since that would hide it. */

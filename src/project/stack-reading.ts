@@ -4,7 +4,7 @@ import { VaultError } from "../base/errors.js";
 import type { Secret } from "../base/secret.js";
 import { atOnce, each, type Work } from "../base/slices.js";
 import type { Reading } from "../protocol/methods/policy.js";
-import type { Selection } from "../protocol/methods/selection.js";
+import type { Bound, Selection } from "../protocol/methods/selection.js";
 import type { Params } from "../protocol/methods.js";
 import type { Entry, Listing, Opened } from "../vault/file/document.js";
 import type { SecretInfo } from "../vault/info.js";
@@ -14,7 +14,7 @@ import { isGlob } from "../vault/secrets/names.js";
 import { selectEntries, servableVersion, versionInfo } from "../vault/secrets/read.js";
 import { namesIn } from "../vault/secrets/template.js";
 import type { Stored } from "./references.js";
-import { Resolver, withDrawnNames } from "./references.js";
+import { isProxied, Resolver, withDrawnNames } from "./references.js";
 
 /** A vault with the layers around it. */
 export interface Stack<Layer extends Listing> {
@@ -38,6 +38,14 @@ function findAnywhere<L extends Listing>({ layers }: Stack<L>, name: string): Fo
     if (entry) return { layer, entry };
   }
   return undefined;
+}
+
+/** An override that names no hosts has those of the nearest layer below, so that it cannot shed them by accident. */
+export function hostsOf({ layers }: Stack<Listing>, { layer, entry }: Found<Listing>): string[] | undefined {
+  let { hosts } = entry;
+  for (let at = layers.indexOf(layer) - 1; !hosts && at >= 0; at--)
+    hosts = findEntry((layers[at] as Listing).document, entry.name)?.hosts;
+  return hosts;
 }
 
 export function findIn<L extends Listing>(stack: Stack<L>, name: string): Found<L> | undefined {
@@ -110,7 +118,8 @@ export function* listingIn(stack: Stack<Listing>, only?: readonly string[]): Wor
   const { layers, limits } = stack;
   const infoOf = ({ layer, entry }: Found<Listing>): SecretInfo => {
     const { name, note, secret, env } = entry;
-    const info = { name, ...versionInfo(entry.versions[0]), note, revision: revisionOf(entry), secret, env };
+    const hosts = hostsOf(stack, { layer, entry });
+    const info = { name, ...versionInfo(entry.versions[0]), note, revision: revisionOf(entry), secret, env, hosts };
     if (limits) return { ...info, reference: undefined };
     if (layers.length === 1) return info;
     const hides = layers
@@ -123,18 +132,20 @@ export function* listingIn(stack: Stack<Listing>, only?: readonly string[]): Wor
   return infos;
 }
 
-function storedAt({ layer, entry }: Found<Opened>): Stored {
+function storedAt(stack: Stack<Opened>, found: Found<Opened>): Stored {
+  const { layer, entry } = found;
   const [version] = entry.versions;
   return {
     open: () => decrypt(layer, entry.name, version),
     isReference: version.reference !== undefined,
     isSetting: entry.secret === false,
     expired: isExpired(version) ? version.expires : undefined,
+    hosts: hostsOf(stack, found),
   };
 }
 
 /** A way to each value. It holds them until it is wiped. */
-function resolverFor(stack: Stack<Opened>): Resolver {
+function resolverFor(stack: Stack<Opened>, purpose?: Reading): Resolver {
   const lookup = (name: string): Stored | undefined => {
     if (stack.limits?.mayDraw(name) === false) {
       throw new VaultError(
@@ -143,15 +154,15 @@ function resolverFor(stack: Stack<Opened>): Resolver {
       );
     }
     const found = findAnywhere(stack, name);
-    return found && storedAt(found);
+    return found && storedAt(stack, found);
   };
-  return new Resolver(lookup, stack.label);
+  return new Resolver(lookup, stack.label, purpose);
 }
 
 /** The value of `found`, which may be a past version put first. */
 export function getIn(stack: Stack<Opened>, found: Found<Opened>, unresolved = false): Secret {
   servableVersion(found.entry);
-  const stored = storedAt(found);
+  const stored = storedAt(stack, found);
   if (unresolved || !stored.isReference) return stored.open();
   const resolver = resolverFor(stack);
   let value: Secret | undefined;
@@ -163,6 +174,13 @@ export function getIn(stack: Stack<Opened>, found: Found<Opened>, unresolved = f
   }
 }
 
+/** The proxy asks for each placeholder's secret by its name, which a grant has to serve. */
+function checkServed({ limits, label }: Stack<Listing>, name: string, { name: drawn }: Bound): void {
+  if (limits?.serves(drawn) !== false) return;
+  const fact = `${name} draws on a secret with hosts that ${label} does not cover`;
+  throw new VaultError("DENIED", `${fact}. Ask for a grant of both.`, { names: [name] });
+}
+
 export function* gettingManyIn(stack: Stack<Opened>, params: Params<"getMany">): Work<Selection> {
   const { only, unresolved, parts } = params;
   const isTaken = takenBy(params);
@@ -170,23 +188,32 @@ export function* gettingManyIn(stack: Stack<Opened>, params: Params<"getMany">):
   const missing = [...new Set(only)].filter((name) => !isGlob(name) && !findIn(stack, name));
   const result: Selection = { secrets: [], expired: [], missing, suggestion: suggest(stack, missing[0]) };
   if (unresolved) result.layers = stack.layers.map(({ label }) => label);
-  const resolver = resolverFor(stack);
+  const resolver = resolverFor(stack, unresolved ? {} : params);
+  const bound = new Set<NonNullable<Selection["bound"]>[number]>();
   let kept: Secret[] = [];
   try {
     yield* each("decrypting", selectIn(stack, only), (found) => {
       const { name, versions } = found.entry;
-      const stored = storedAt(found);
+      const stored = storedAt(stack, found);
       const layer = unresolved && stack.layers.length > 1 ? found.layer.label : undefined;
+      if (unresolved && stored.hosts) bound.add({ name, hosts: stored.hosts, layer });
       if (!isTaken(found)) return void unnamed.push({ name, layer });
       if (stored.expired) {
         result.expired.push({ name, expires: stored.expired, layer });
         return 0;
       }
-      const { value, isSetting } = resolver.resolve(name, unresolved ? { ...stored, isReference: false } : stored);
+      const resolved = resolver.resolve(name, unresolved ? { ...stored, isReference: false } : stored);
+      const { value, isSetting } = resolved;
+      for (const each of resolved.bound ?? []) {
+        checkServed(stack, name, each);
+        bound.add(each);
+      }
+      const proxied = isProxied(resolved) || undefined;
       const reference = unresolved ? versions[0].reference : undefined;
-      result.secrets.push({ name, value, secret: isSetting ? false : undefined, reference, layer });
+      result.secrets.push({ name, value, secret: isSetting ? false : undefined, proxied, reference, layer });
       return value.bytes.length;
     });
+    if (bound.size > 0) result.bound = [...bound];
     if (unresolved && unnamed.length > 0) result.unnamed = unnamed;
     if (parts && !stack.limits) result.parts = [...resolver.drawnOn].map(([name, value]) => ({ name, value }));
     kept = [...result.secrets, ...(result.parts ?? [])].map(({ value }) => value);

@@ -22,6 +22,8 @@ export interface SecretInfo extends VersionInfo {
   secret?: false;
   /** False for one that stays out of environments unless it is asked for by name. */
   env?: false;
+  /** The hosts that the proxy may send it to. One that has none of its own has those of the value that it hides. */
+  hosts?: string[];
   /** Where there are several layers, the path of the one that it comes from. */
   layer?: string;
   /** The paths of lower layers that have the name too. */

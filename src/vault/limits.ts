@@ -11,6 +11,8 @@ export const MAX_JSON_PARTS = 8_000_000;
 /** Names in one reference, and references one within another. */
 export const MAX_REFERRED_NAMES = 1000;
 export const MAX_REFERENCE_DEPTH = 64;
+/** Hosts that one secret may be sent to. */
+export const MAX_HOSTS = 64;
 export const MAX_SLOTS = 256;
 export const MAX_RECIPIENT_LENGTH = 4100;
 export const MAX_ARGON2_MEMORY_KIB = 1024 * 1024;

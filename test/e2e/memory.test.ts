@@ -164,6 +164,13 @@ describe.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on
     await call("get", { vault, name: "R" });
     await call("getMany", { vault, only: ["R"], parts: true });
     await expect(call("getMany", { vault })).rejects.toThrow("S -> GONE");
+    // The proxy's reads: with a placeholder in a reference and for one, and for a right and a wrong host.
+    await call("set", { vault, name: "MOVED", hosts: ["a.test"] });
+    await call("getMany", { vault, only: ["R"], placeholders: "seed" });
+    await call("set", { vault, name: "R", hosts: ["a.test", "b.test"] });
+    await call("getMany", { vault, only: ["R"], placeholders: "seed", parts: true });
+    await call("getMany", { vault, only: ["R"], host: "a.test", parts: true });
+    await expect(call("getMany", { vault, only: ["R"], host: "b.test" })).rejects.toThrow("may not be sent");
     expect(findIn(memoryOf(hello.pid), keys)).toHaveLength(6);
     await call("lock", { vault });
     expect(findIn(memoryOf(hello.pid), { ...values, ...keys })).toEqual([]);

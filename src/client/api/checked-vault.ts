@@ -18,7 +18,13 @@ function options(rules: Record<string, Rule>): Parameter {
   return (value, caller) => checkOptions(caller, value as Record<string, unknown>, rules);
 }
 
-const ANNOTATIONS: Rules<Annotations> = { ttl: is.duration, note: is.text, secret: is.flag, env: is.flag };
+const ANNOTATIONS: Rules<Annotations> = {
+  ttl: is.duration,
+  note: is.text,
+  secret: is.flag,
+  env: is.flag,
+  hosts: is.listOf(is.text),
+};
 const SET: Rules<SetOptions> = {
   ...ANNOTATIONS,
   expand: is.flag,

@@ -56,6 +56,11 @@ export interface Annotations {
   secret?: boolean;
   /** False keeps it out of `loadEnv`, `run`, `export` and the shell unless it is named. It stays across new values. */
   env?: boolean;
+  /**
+   * Where `run --proxy` may send it, such as `api.example.com`, `*.example.com` or `example.com:8443`. They stay across
+   * new values; an empty list removes them.
+   */
+  hosts?: readonly string[];
 }
 
 /** Options of a write to one secret. */
@@ -109,7 +114,7 @@ export interface Vault {
   set(name: string, value: Value, options?: SetOptions): Promise<void>;
   /** Stores all of the values in one write, or none. */
   setMany(values: Values, options?: Annotations): Promise<void>;
-  /** Changes the expiry or the note of a secret, and keeps its value. */
+  /** Changes the expiry, the note or the marks of a secret, and keeps its value. */
   annotate(name: string, options: SetOptions): Promise<void>;
   /** Stores a random value without returning it. */
   generate(name: string, options?: GenerateOptions): Promise<void>;

@@ -49,13 +49,14 @@ export function toText(name: string, bytes: Uint8Array): string {
   });
 }
 
-function annotations({ ttl, note, secret, env }: Annotations): Omit<Params<"set">, "name"> {
+function annotations({ ttl, note, secret, env, hosts }: Annotations): Omit<Params<"set">, "name"> {
   const milliseconds = ttl === undefined ? undefined : parseDuration(ttl, "The ttl");
   return {
     expires: typeof milliseconds === "number" ? new Date(Date.now() + milliseconds).toISOString() : milliseconds,
     note,
     secret,
     env,
+    hosts: hosts && [...hosts],
   };
 }
 

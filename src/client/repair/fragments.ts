@@ -19,6 +19,7 @@ export interface Scrap {
   note?: string;
   secret?: false;
   env?: false;
+  hosts?: string[];
   versions: Fragment[];
 }
 
@@ -95,6 +96,8 @@ export function readFragments(text: string): Fragments {
     const last = fragments.entries.at(-1);
     for (const mark of ["secret", "env"] as const)
       if (last && !has("name") && fields.get(mark) === false) last[mark] = false;
+    const hosts = has("hosts") ? (valid(v.array(v.string()), fields.get("hosts")) ?? []) : undefined;
+    if (last && hosts && !has("name")) last.hosts = hosts;
     if (has("sealed", "proof")) {
       const former = { keyId: fields.get("keyId"), sealed: fields.get("sealed"), proof: fields.get("proof") };
       fragments.formerKeys.push(...(valid(schemas.formerKeys, [former]) ?? []));
@@ -108,6 +111,7 @@ export function readFragments(text: string): Fragments {
         note: valid(noteSchema, fields.get("note")),
         secret: valid(v.literal(false), fields.get("secret")),
         env: valid(v.literal(false), fields.get("env")),
+        hosts,
         versions: [],
       });
     }

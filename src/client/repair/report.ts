@@ -15,7 +15,7 @@ const headings = (spell: Spell): Record<Exclude<keyof Findings, "nameless">, str
   lost: "Could not be saved",
   outdated: "Latest value could not be saved, so an earlier one is current",
   shortened: "An earlier value could not be saved",
-  stripped: "Note or expiry could not be checked, and was left out",
+  stripped: "Note, expiry or host could not be checked, and was left out",
 });
 
 function holderOf(slot: Slot): string {

@@ -20,7 +20,7 @@ export interface Findings {
   lost: string[];
   /** An earlier value is lost. */
   shortened: string[];
-  /** The file shows a note, an expiry or the mark of a setting that was not taken over. */
+  /** The file shows a note, an expiry, a host or the mark of a setting that was not taken over. */
   stripped: string[];
   /** How many entries lost their name, without which no value opens. */
   nameless: number;
@@ -79,6 +79,20 @@ function combine(
   return withRival(vault, entry, rival);
 }
 
+/** A reserved name that never resolves. It keeps a secret behind the proxy until its hosts are set again. */
+const NO_HOST = "unproven.invalid";
+
+/** `entry` with those of the file's marks that only withhold, and so are safe to take without proof. */
+function withheld(entry: Entry, lines: Scrap[]): Entry {
+  const shown = lines.find(({ hosts }) => hosts)?.hosts;
+  const agreed = shown?.filter((host) => entry.hosts?.includes(host));
+  return {
+    ...entry,
+    ...(lines.some(({ env }) => env === false) && { env: false }),
+    ...(agreed && { hosts: agreed.length > 0 ? agreed : [NO_HOST] }),
+  };
+}
+
 /** A merge by hand can leave one name on several lines. */
 function byName(scraps: Scrap[]): Map<string, Scrap[]> {
   const named = new Map<string, Scrap[]>();
@@ -115,8 +129,7 @@ export function rescue(
       if (fresh.length > 0 || versions.length === 0) findings.lost.push(name);
       continue;
     }
-    // Unlike the other marks, this one is safe to take without proof: it only withholds.
-    changes.set(name, lines.some(({ env }) => env === false) ? { ...entry, env: false } : entry);
+    changes.set(name, withheld(entry, lines));
     const failed = fresh.filter(({ value }) => !found.some((version) => version.value === value));
     if (heads.some((head) => failed.includes(head))) findings.outdated.push(name);
     else if (failed.length > 0) findings.shortened.push(name);
@@ -124,7 +137,8 @@ export function rescue(
       ({ note, secret }) => (note && note !== entry.note) || (secret === false && entry.secret !== false),
     );
     const otherExpiry = heads.some(({ expires }) => expires && expires !== entry.versions[0].expires);
-    if (otherNote || otherExpiry) findings.stripped.push(name);
+    const otherHosts = lines.some(({ hosts }) => hosts && hosts.join() !== entry.hosts?.join());
+    if (otherNote || otherExpiry || otherHosts) findings.stripped.push(name);
   }
   return { document: withEntries(base, changes), findings };
 }

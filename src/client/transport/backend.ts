@@ -48,12 +48,13 @@ export class RecoveringBackend implements Backend {
       } catch (error) {
         // Whoever locked the vault under this request does not want it unlocked again.
         if (!hasCode(error, "LOCKED") || error.reason === "interrupted" || attempt === ROTATION_ATTEMPTS) throw error;
-        // Nobody is waiting for a passive read, so nobody expects a prompt.
-        if (readingOf(method, params)?.passive) throw error;
+        // Nobody is waiting for a passive read, so nobody expects a prompt. A proxy must not undo a lock.
+        const reading = readingOf(method, params);
+        if (reading?.passive || reading?.host) throw error;
         // Any other lock that follows an unlock is somebody's wish, or has a cause that unlocking does not cure.
         if (attempt > 1 && !(await this.#wasRotated())) throw error;
         // A refusal that arrives after another call has dealt with the lock needs no prompt of its own.
-        if (recoveries === this.#recoveries) await this.recover(error, readingOf(method, params) ? "all" : "own");
+        if (recoveries === this.#recoveries) await this.recover(error, reading ? "all" : "own");
       }
     }
   }

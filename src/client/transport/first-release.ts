@@ -17,6 +17,8 @@ function withoutIdleParams(params: object): object {
     unresolved: _unresolved,
     parts: _parts,
     all: _all,
+    placeholders: _placeholders,
+    hosts,
     secret,
     env,
     expand,
@@ -28,6 +30,7 @@ function withoutIdleParams(params: object): object {
     expand: expand || undefined,
     secret: secret === false ? false : undefined,
     env: env === false ? false : undefined,
+    hosts: (hosts as string[] | undefined)?.length ? hosts : undefined,
     secrets: (secrets as object[] | undefined)?.map(withoutIdleParams),
   };
 }

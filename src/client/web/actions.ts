@@ -52,12 +52,21 @@ function expiryFor(path: string, { name, ttl, value }: Request<"save">): string 
 }
 
 async function save({ client }: Handle, request: Request<"save">): Promise<object> {
-  const { name, value, note, ifRevision, expand, secret } = request;
+  const { name, value, note, ifRevision, expand, secret, hosts } = request;
   checkName(name);
   const bytes = value && bytesOf("random" in value ? { text: randomValue(value.random) } : value);
   checkValueSize(name, bytes?.length ?? 0);
   const expires = expiryFor(client.file, request);
-  return client.call("set", { name, note, ifRevision, expires, expand, secret, value: bytes && Secret.from(bytes) });
+  return client.call("set", {
+    name,
+    note,
+    ifRevision,
+    expires,
+    expand,
+    secret,
+    hosts,
+    value: bytes && Secret.from(bytes),
+  });
 }
 
 async function createLocal(places: Places, { client }: Handle): Promise<string[]> {

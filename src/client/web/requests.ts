@@ -34,6 +34,7 @@ const REQUESTS = {
     note: v.optional(text),
     expand: flag,
     secret: flag,
+    hosts: v.optional(v.array(text)),
   }),
   createLocal: about({}),
   rename: about({ from: text, to: text }),

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { Secret } from "../../base/secret.js";
 import { stretchingFields, timeSchema } from "../../vault/file/document.js";
 import { checkValueSize, MAX_NOTE_LENGTH, MAX_RECIPIENT_LENGTH, MAX_SECRETS, MAX_SLOTS } from "../../vault/limits.js";
+import { normalHosts, parseAddress } from "../../vault/secrets/hosts.js";
 import { checkName, checkPattern, isGlob } from "../../vault/secrets/names.js";
 import { MAX_GLOBS } from "../limits.js";
 
@@ -46,6 +47,12 @@ const writeFields = {
   expand: flag,
   secret: flag,
   env: flag,
+  hosts: v.optional(
+    v.pipe(
+      v.array(text(300)),
+      v.transform((hosts) => normalHosts(hosts)),
+    ),
+  ),
   ifRevision: v.optional(v.nullable(text(64))),
 };
 const checkSize = (write: { name: string; value?: Secret }): void =>
@@ -80,6 +87,10 @@ export const FIELDS = {
   secret,
   name,
   patterns,
+  address: v.pipe(
+    text(300),
+    v.check((address) => parseAddress(address) !== undefined),
+  ),
   somePatterns: v.pipe(patterns, v.minLength(1, "must not be empty")),
   positive,
   duration,

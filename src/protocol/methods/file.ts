@@ -3,8 +3,7 @@ import type { Secret } from "../../base/secret.js";
 import type { ImportReport, SecretInfo, SlotInfo, VersionInfo } from "../../vault/info.js";
 import type { Decisions, Merged } from "../../vault/merge/terms.js";
 import { listNames } from "../../vault/secrets/names.js";
-import { markOf, namesIn } from "../../vault/secrets/template.js";
-import type { Write } from "../../vault/secrets/write.js";
+import { exposure } from "./exposure.js";
 import type { Nothing, Written } from "./policy.js";
 import { bare, gives, method } from "./policy.js";
 import type { Selection } from "./selection.js";
@@ -18,22 +17,6 @@ function listHolders(who: string[]): string {
 
 function admitted({ admit = [], passphrase }: Decisions): string {
   return listHolders(passphrase ? [`the passphrase of ${passphrase}`, ...admit] : admit);
-}
-
-/** A reference can carry another secret to wherever its own value goes, and a setting is not masked. */
-function exposure(writes: Write[]): string | undefined {
-  const references = writes.flatMap(({ name, expand, value }) => {
-    const drawn = expand && value ? namesIn(markOf(name, value.bytes)) : [];
-    return drawn.length > 0 ? `${name} draw on ${listNames(drawn, 50)}` : [];
-  });
-  const settings = writes.flatMap(({ name, secret }) => (secret === false ? name : []));
-  const variables = writes.flatMap(({ name, env }) => (env ? name : []));
-  const actions = [
-    references.length > 0 && `make ${references.slice(0, 20).join("; ")}${references.length > 20 ? "; and more" : ""}`,
-    settings.length > 0 && `mark ${listNames(settings, 50)} as not secret`,
-    variables.length > 0 && `let ${listNames(variables, 50)} into environments`,
-  ].filter(Boolean);
-  return actions.length > 0 ? `${actions.join(", and ")} in` : undefined;
 }
 
 /** The methods that work on a vault's content. */
@@ -100,16 +83,31 @@ export const FILE_METHODS = {
   }),
   getMany: method({
     params: (is) =>
-      is.only({ only: is.optional(is.patterns), all: is.flag, unresolved: is.flag, parts: is.flag, passive: is.flag }),
+      is.only({
+        only: is.optional(is.patterns),
+        all: is.flag,
+        unresolved: is.flag,
+        parts: is.flag,
+        passive: is.flag,
+        placeholders: is.optional(is.text(64)),
+        host: is.optional(is.address),
+      }),
     result: gives<Selection>(),
     scope: "file",
     needsKey: true,
     postponesRelock: true,
     repeatable: true,
     slow: true,
-    confirm: { reveals: ({ only, all, unresolved, passive }) => ({ only, all, unresolved, passive }) },
+    confirm: { reveals: (reading) => reading },
     grant: { covers: ({ only = [] }) => only },
-    audit: ({ only = ["*"] }, selection) => ({ names: selection ? namesOf(selection) : only }),
+    audit: ({ only = ["*"], host }, selection) => ({
+      names: selection ? namesOf(selection) : only,
+      detail: host
+        ? `for ${host}`
+        : selection?.bound?.some(({ placeholder }) => placeholder)
+          ? "for a proxy"
+          : undefined,
+    }),
   }),
   verify: method({
     params: (is) => is.only({}),

@@ -15,6 +15,10 @@ export interface Reading {
   unresolved?: boolean;
   /** Nobody asked for it, so it postpones no relock, and is refused where it would have to be confirmed. */
   passive?: boolean;
+  /** A proxy is starting. Values with hosts are to be placeholders made from this seed. */
+  placeholders?: string;
+  /** A proxy is about to send the values to this host. */
+  host?: string;
 }
 
 /** What there is to decide about a method. No member is optional, so no decision can be left out. */

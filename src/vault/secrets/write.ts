@@ -33,6 +33,8 @@ export interface Write {
   secret?: boolean;
   /** False keeps it out of environments, and true takes that back. Left out, it stays. */
   env?: boolean;
+  /** The hosts that it may be sent to, as `normalHosts` gives them. Empty clears them. Left out, they stay. */
+  hosts?: string[];
   /** Write only over this revision; null writes only where the name is free. */
   ifRevision?: string | null;
 }
@@ -42,16 +44,18 @@ function existsError({ label }: Opened, name: string, advice: string): VaultErro
 }
 
 /** What an entry says of its secret after `write`. A mark that says the usual is not stored. */
-function marksAfter(entry: Entry, { note, secret, env }: Write): Pick<Entry, "note" | "secret" | "env"> {
+function marksAfter(entry: Entry, write: Write): Pick<Entry, "note" | "secret" | "env" | "hosts"> {
+  const { note, secret, env, hosts = entry.hosts } = write;
   return {
     note: (note ?? entry.note) || undefined,
     secret: (secret ?? entry.secret) === false ? false : undefined,
     env: (env ?? entry.env) === false ? false : undefined,
+    hosts: hosts?.length ? hosts : undefined,
   };
 }
 
 function applyWrite(vault: Opened, write: Write): Entry {
-  const { name, value, expires, note, expand, secret, env, ifRevision } = write;
+  const { name, value, expires, note, expand, secret, env, hosts, ifRevision } = write;
   const old = findEntry(vault.document, name);
   if (ifRevision === null && old) throw existsError(vault, name, "Nothing was changed.");
   if (typeof ifRevision === "string" && ifRevision !== (old && revisionOf(old))) {
@@ -61,7 +65,7 @@ function applyWrite(vault: Opened, write: Write): Entry {
   if (expand && !value) throw new VaultError("INVALID", `To make ${name} a reference, give its value too.`);
   const reference = expand && value ? markOf(name, value.bytes) : undefined;
   const entry = value ? withVersion(vault.keys, name, old, value.bytes, { reference }) : requireEntry(vault, name);
-  if (value && (note ?? secret ?? env) === undefined && expires === undefined) return entry;
+  if (value && (note ?? secret ?? env ?? hosts) === undefined && expires === undefined) return entry;
   const [current, ...past] = entry.versions;
   return {
     ...entry,

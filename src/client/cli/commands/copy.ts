@@ -36,9 +36,11 @@ async function copy(
   const { values } = await selectValues([from], names, { all: true, unresolved: isAbsolute(from.file) });
   const { secrets: infos } = await from.call("list", { only: names });
   // A secret says that it is one, or it would go unmasked wherever it replaces a setting.
-  const secrets = infos.flatMap(({ name, expires, note, secret = true, env, reference }) => {
+  const secrets = infos.flatMap(({ name, expires, note, secret = true, env, hosts, reference }) => {
     const value = values.get(name);
-    return value ? { name, expires, note, secret, env, expand: reference && true, value: new Secret(value) } : [];
+    return value
+      ? { name, expires, note, secret, env, hosts, expand: reference && true, value: new Secret(value) }
+      : [];
   });
   const to = await context.vault(await context.target({ create: true, choice: destination }));
   const { added, unchanged, conflicts, annotated = [] } = await to.call("import", { secrets, overwrite });

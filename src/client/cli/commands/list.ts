@@ -17,8 +17,13 @@ function matches(pattern: string, text: string): boolean {
     : text.toLowerCase().includes(pattern.toLowerCase());
 }
 
-function kindOf({ reference, secret, env }: SecretInfo): string {
-  return [reference && "reference", secret === false && "setting", env === false && "no-env"]
+function kindOf({ reference, secret, env, hosts }: SecretInfo): string {
+  return [
+    reference && "reference",
+    secret === false && "setting",
+    env === false && "no-env",
+    hosts && `for ${hosts.join(" ")}`,
+  ]
     .filter(Boolean)
     .join(", ");
 }

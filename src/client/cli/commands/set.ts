@@ -1,11 +1,13 @@
 import { Option } from "commander";
 import { parseDuration } from "../../../base/duration.js";
 import { hasReason, VaultError } from "../../../base/errors.js";
+import { printable } from "../../../base/printable.js";
 import { utf8 } from "../../../base/utf8.js";
 import { commandsOn } from "../../../project/advice.js";
 import { isTerminal } from "../../../system/streams.js";
 import { readUserFile } from "../../../system/user-file.js";
 import { MAX_VALUE_BYTES } from "../../../vault/limits.js";
+import { normalHosts, splitHosts } from "../../../vault/secrets/hosts.js";
 import { checkName, isName } from "../../../vault/secrets/names.js";
 import { CHARSETS } from "../../../vault/secrets/random.js";
 import type { GenerateOptions, SetOptions } from "../../api/public-types.js";
@@ -18,12 +20,14 @@ import { readStdin } from "../terminal/input.js";
 import { count, notify, warn } from "../terminal/output.js";
 import { askValue } from "../terminal/prompts.js";
 
-interface EnvFlags {
+interface MarkFlags {
+  hosts?: readonly string[];
+  noHosts?: boolean;
   noEnv?: boolean;
   inEnv?: boolean;
 }
 
-interface SetFlags extends SetOptions, EnvFlags {
+interface SetFlags extends SetOptions, MarkFlags {
   notSecret?: boolean;
   raw?: boolean;
   fromFile?: string;
@@ -78,12 +82,14 @@ async function warnOfUnexpanded(
 }
 
 /** Commander's `env` is the environment that `-e` chooses. */
-function envMark({ noEnv, inEnv }: EnvFlags): boolean | undefined {
-  return noEnv ? false : inEnv;
+function marksOf({ noEnv, inEnv, hosts, noHosts }: MarkFlags): Pick<SetOptions, "env" | "hosts"> {
+  // An unset variable in a script must not take the hosts away.
+  if (hosts?.length === 0) throw new VaultError("INVALID", "--hosts is empty. To take them away, use --no-hosts.");
+  return { env: noEnv ? false : inEnv, hosts: noHosts ? [] : hosts && normalHosts(hosts) };
 }
 
 async function set(context: Context, name: string, argument: string | undefined, given: SetFlags): Promise<void> {
-  const flags = { ...given, secret: given.notSecret ? false : given.secret, env: envMark(given) };
+  const flags = { ...given, secret: given.notSecret ? false : given.secret, ...marksOf(given) };
   if (name.includes("=") && isName(name.split("=")[0] ?? "")) {
     throw new VaultError(
       "INVALID",
@@ -91,7 +97,7 @@ async function set(context: Context, name: string, argument: string | undefined,
     );
   }
   checkName(name);
-  if (flags.keepValue && (flags.ttl ?? flags.note ?? flags.secret ?? flags.env) === undefined)
+  if (flags.keepValue && (flags.ttl ?? flags.note ?? flags.secret ?? flags.env ?? flags.hosts) === undefined)
     throw new VaultError(
       "INVALID",
       "--keep-value has nothing to change. Add --ttl or --note, or a mark such as --not-secret.",
@@ -125,11 +131,15 @@ async function set(context: Context, name: string, argument: string | undefined,
     notify(`${name} is still a setting, and is not masked. --secret takes that mark away.`);
   if (now?.env === false && flags.env === undefined && !flags.keepValue)
     notify(`${name} still stays out of environments. --in-env takes that mark away.`);
+  const hosts = now?.hosts?.join(", ");
+  if (hosts && given.noHosts) warn(`${name} still has hosts, from another layer: ${hosts}.`);
+  else if (hosts && !flags.hosts && !flags.keepValue) notify(`${name} is still for ${printable(hosts)}.`);
 }
 
-async function generate(context: Context, name: string, flags: GenerateOptions & EnvFlags): Promise<void> {
+async function generate(context: Context, name: string, flags: GenerateOptions & MarkFlags): Promise<void> {
+  const marks = marksOf(flags);
   const vault = await context.vault(await context.target({ create: true }));
-  await vault.generate(name, { ...flags, env: envMark(flags) }).catch((error: unknown) => {
+  await vault.generate(name, { ...flags, ...marks }).catch((error: unknown) => {
     if (!hasReason(error, "exists")) throw error;
     throw new VaultError("INVALID", `${name} already has a value. Pass --overwrite to replace it.`);
   });
@@ -144,6 +154,12 @@ const noEnvOption = (): Option =>
   Object.assign(new Option("--no-env", "keep it out of run, export and the shell, unless it is named"), {
     negate: false,
   });
+const hostsOption = (): Option =>
+  new Option("--hosts <hosts>", "where run --proxy may send it, such as api.example.com,*.example.org:8443").argParser(
+    (text, earlier: string[] = []) => [...earlier, ...splitHosts(text)],
+  );
+const noHostsOption = (): Option =>
+  Object.assign(new Option("--no-hosts", "take its hosts away").conflicts("hosts"), { negate: false });
 
 export const registerSet: Register = (program) => {
   program
@@ -163,6 +179,8 @@ export const registerSet: Register = (program) => {
     .option("--secret", "take that mark away")
     .addOption(noEnvOption().conflicts("inEnv"))
     .option("--in-env", "take that mark away")
+    .addOption(hostsOption())
+    .addOption(noHostsOption())
     .addOption(localOption())
     .addOption(
       new Option("--keep-value", "change only the expiry, the note or the marks").conflicts([
@@ -194,6 +212,7 @@ export const registerGenerate: Register = (program) => {
     .addOption(ttlOption())
     .addOption(noteOption())
     .addOption(noEnvOption())
+    .addOption(hostsOption())
     .addOption(localOption())
     .action(action(generate));
 };

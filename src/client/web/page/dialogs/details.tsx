@@ -150,6 +150,12 @@ export function Details({ secret, onDeed, onClose }: { secret: Listed; onDeed(de
               <dd>Left out, unless it is asked for by name</dd>
             </>
           )}
+          {secret.hosts && (
+            <>
+              <dt>Hosts</dt>
+              <dd class="mono">{printable(secret.hosts.join(", "))}</dd>
+            </>
+          )}
           <dt>Note</dt>
           <dd>{note ? printable(note) : <span class="faint">None</span>}</dd>
           <dt>Version</dt>

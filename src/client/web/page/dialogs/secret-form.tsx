@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import { printable } from "../../../../base/printable.js";
 import { MAX_NOTE_LENGTH } from "../../../../vault/limits.js";
+import { splitHosts } from "../../../../vault/secrets/hosts.js";
 import type { Layer, Listed } from "../../contract.js";
 import { type Page, usePage, useTask } from "../context.js";
 import { Checkbox, Field, VERBATIM } from "../parts/controls.js";
@@ -53,6 +54,7 @@ export function SecretForm({ base, byName, name: suggested = "", mode = "text", 
   const [name, setName] = useState(base?.name ?? suggested);
   const [draft, setDraft] = useState(() => firstDraft(base, mode));
   const [note, setNote] = useState<string>();
+  const [hosts, setHosts] = useState<string>();
   const [marked, setMarked] = useState<boolean>();
   const [lifetime, setLifetime] = useState("keep");
   const [other, setOther] = useState("");
@@ -79,6 +81,8 @@ export function SecretForm({ base, byName, name: suggested = "", mode = "text", 
   // A new value under an expiry that has passed would never be served.
   const kept = value && expired ? undefined : latest?.expires;
   const choice = lifetime === "keep" && !kept ? "never" : lifetime;
+  const oldHosts = source?.hosts?.join(", ") ?? "";
+  const overrides = source && (source.layer.id !== target.id || source.hides.length > 0);
 
   async function save(): Promise<void> {
     if (draft.mode === "file" && !value) throw new Error("Choose a file first.");
@@ -93,7 +97,8 @@ export function SecretForm({ base, byName, name: suggested = "", mode = "text", 
       ttl: choice === "other" ? other : choice,
       ifRevision: expected?.revision ?? null,
       expand: (value && expand) || undefined,
-      // Sent only to change it, since marking a setting may have to be confirmed.
+      // Sent only to change them, since that may have to be confirmed.
+      hosts: hosts === undefined || hosts === oldHosts ? undefined : splitHosts(hosts),
       secret: isSetting === (latest?.secret === false) ? undefined : !isSetting,
     });
     page.tell(`${base ? "Saved" : "Added"} ${name.trim()}${within(target)}`);
@@ -165,6 +170,21 @@ export function SecretForm({ base, byName, name: suggested = "", mode = "text", 
             maxLength={MAX_NOTE_LENGTH}
             value={note ?? source?.note ?? ""}
             onInput={(event) => setNote(event.currentTarget.value)}
+            {...control}
+            {...VERBATIM}
+          />
+        )}
+      </Field>
+      <Field
+        label="Hosts"
+        hint={`Optional. Where run --proxy may send it.${overrides ? " With none, those of the layer below apply." : ""}`}
+      >
+        {(control) => (
+          <input
+            class="mono"
+            placeholder="api.example.com, *.example.org"
+            value={hosts ?? oldHosts}
+            onInput={(event) => setHosts(event.currentTarget.value)}
             {...control}
             {...VERBATIM}
           />
