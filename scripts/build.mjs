@@ -27,6 +27,9 @@ const results = await Promise.all([
   bundle("ui", "src/client/web/main.ts"),
   bundlePage(),
   bundle("mcp", "src/client/mcp/main.ts"),
+  bundle("proxy", "src/client/proxy/main.ts"),
+  // The command may be run by an older Node than ours.
+  bundle("proxy-preload", "src/client/proxy/preload.ts", { target: "node14" }),
 ]);
 chmodSync(join(root, "dist/env-vault.cjs"), 0o755);
 // The executable is a file of its own, since an install puts the native front in its place.

@@ -16,6 +16,7 @@ const SEPARATE = {
   "src/client/credentials/setup/kubeconfig.js": "kubeconfig",
   "src/client/web/main.js": "ui",
   "src/client/mcp/main.js": "mcp",
+  "src/client/proxy/main.js": "proxy",
 };
 
 const separateBundles = {

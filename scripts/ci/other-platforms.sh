@@ -1,9 +1,10 @@
 # Steps of .ci/run: later releases of Node, and Node for Windows under Wine.
 
-# Only what leans on Node's private parts: the socket's handle, the heap, the inspector, and the descriptors
-# that Node takes for itself. The newest Node gets the fewest, since it also runs the demo when it installs.
+# Only what leans on Node's private parts: the socket's handle, the heap, the inspector, the descriptors that Node takes
+# for itself, and `fetch`'s agent. The newest Node gets the fewest, since it also runs the demo when it installs.
 step_other_nodes() {
-  local version file files few=(test/daemon/hardening/heap.test.ts test/e2e/{hardening,quick-path,descriptors}.test.ts)
+  local version file files
+  local few=(test/daemon/hardening/heap.test.ts test/e2e/{hardening,quick-path,descriptors,proxy-fetch}.test.ts)
   local more=(test/e2e/{main-flow,memory}.test.ts test/daemon/connections/bad-clients.test.ts)
   # Vitest takes these as filters, and says nothing of one that matches no file.
   for file in "${few[@]}" "${more[@]}"; do [[ -f $file ]] || fail "$file does not exist."; done

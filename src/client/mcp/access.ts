@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { causeOf, VaultError } from "../../base/errors.js";
 import type { Selected } from "../../project/layers.js";
 import { selectLayers } from "../../project/layers.js";
@@ -77,7 +78,10 @@ export class Access {
     return (await vault.list(this.#settings.only ?? patterns)).filter(({ name }) => wanted(name));
   }
 
-  /** The values of names and globs. A glob passes over expired secrets; anything that yields no value is an error. */
+  /**
+   * The values of names and globs, with placeholders for the secrets that have hosts. A glob passes over expired
+   * secrets; anything that yields no value is an error.
+   */
   async read(patterns: readonly string[]): Promise<Selected> {
     const [plain, globs] = [patterns.filter((pattern) => !isGlob(pattern)), patterns.filter(isGlob)];
     this.admit(plain);
@@ -87,7 +91,7 @@ export class Access {
       throw new VaultError("NOT_FOUND", `Nothing matches ${listNames(empty)}. Call list for names.`);
     const { remote } = await this.reach();
     const names = [...plain, ...matched.map(({ name }) => name)];
-    const selected = await selectLayers([remote], names, { parts: true });
+    const selected = await selectLayers([remote], names, { parts: true, placeholders: randomUUID() });
     const { parts, missing, expired, suggestion } = selected;
     const outside = [...parts.keys()].filter((name) => !this.#covers(name));
     if (outside.length > 0) {

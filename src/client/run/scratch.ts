@@ -7,7 +7,8 @@ import type { Wrapper } from "./launch.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
-function makeFolder(): string {
+/** A new private folder, which the caller removes. */
+export function makeScratchFolder(): string {
   try {
     // The runtime folder is in memory, and is emptied at logout even if we are killed.
     return mkdtempSync(join(folderFrom("XDG_RUNTIME_DIR") ?? tmpdir(), "env-vault-run-"));
@@ -32,7 +33,7 @@ export function withScratchFolder<T>(use: (folder: string) => Promise<T>): Promi
   return holdingSignals(async () => {
     let folder: string | undefined;
     try {
-      folder = makeFolder();
+      folder = makeScratchFolder();
       return await use(folder);
     } catch (error) {
       throw cannot("prepare temporary files", error);

@@ -20,6 +20,7 @@ import { type Reading, runWatched } from "../../run/watch/restart.js";
 import { action, nameList, onlyOption, type Register } from "../command.js";
 import type { Context } from "../context/context.js";
 import { enforceContract } from "../context/contract.js";
+import { Proxying } from "../context/proxying.js";
 import { checkPrefix, selectValues, skip, warnOfFallback } from "../context/selection.js";
 import { isKept, toVariables, type VariableOptions } from "../context/variables.js";
 import { watchMessages } from "../context/watching.js";
@@ -31,6 +32,8 @@ interface RunFlags extends VariableOptions {
   asFile?: string[];
   watch?: boolean;
   mount?: string;
+  proxy?: boolean;
+  proxyStrict?: boolean;
 }
 
 /** Stands for a file's path until the file is made. */
@@ -47,13 +50,18 @@ function dotenvOf(values: Selected["values"], variables: ReadonlyMap<string, str
 }
 
 /** All that one start of the command needs. Under `--watch`, the running command is left alone if this throws. */
-function prepare(selected: Selected, flags: RunFlags): { variables: Map<string, string>; wrappers: Wrapper[] } {
+function prepare(
+  selected: Selected,
+  flags: RunFlags,
+  proxying?: Proxying,
+): { variables: Map<string, string>; wrappers: Wrapper[] } {
   const { values } = selected;
   const { asFile = [], prefix = "", mount } = flags;
   const files = [...values].filter(([name]) => asFile.includes(name) && !isKept(name, flags));
   const variables = toVariables(new Map([...values, ...files.map(([name]) => [name, PATH_TO_COME] as const)]), flags);
   const wrappers: Wrapper[] = [];
   if (flags.watch) wrappers.push(restoringModes);
+  if (proxying) wrappers.push(proxying.wrapper(selected));
   if (files.length > 0) wrappers.push(withValueFiles(new Map(files.map(([name, value]) => [prefix + name, value]))));
   if (mount !== undefined) {
     const { skipped, warnings } = dotenvOf(values, variables, flags);
@@ -65,11 +73,14 @@ function prepare(selected: Selected, flags: RunFlags): { variables: Map<string, 
   return { variables, wrappers };
 }
 
-/** The values that reach the command in some way. */
-function givenOf({ values }: Selected, flags: RunFlags): Reading["given"] {
+/** The values that reach the command in some way. A placeholder outlasts a new value, but a proxy keeps its hosts. */
+function givenOf({ values, bound }: Selected, flags: RunFlags): Reading["given"] {
   const fits = (name: string, value: Uint8Array): boolean =>
     flags.asFile?.includes(name) || whyNoVariable((flags.prefix ?? "") + name, value) === undefined;
-  return new Map([...values].filter(([name, value]) => !isKept(name, flags) && fits(name, value)));
+  return new Map([
+    ...[...values].filter(([name, value]) => !isKept(name, flags) && fits(name, value)),
+    ...bound.map(({ name, placeholder, hosts }) => [name, Buffer.from([placeholder, ...hosts].join())] as const),
+  ]);
 }
 
 async function run(context: Context, command: string[], flags: RunFlags): Promise<number> {
@@ -83,19 +94,21 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   context.client = runLabel(command);
   // Naming the files' secrets makes a missing or expired one an error.
   const names = only ? [...only, ...asFile] : asFile.length > 0 ? ["*", ...asFile] : undefined;
-  // Under --watch our connections stay open, and later they could not be told from the caller's descriptors.
+  // Under --watch and --proxy our connections stay open, and could later be taken for the caller's descriptors.
   const descriptors = inheritedDescriptors();
   const layers = await context.layers();
   const changes = flags.watch ? new Changes(layers, context.options.local !== false) : undefined;
-  const selected = await selectValues(layers, names, { parts });
+  const proxying = flags.proxy || flags.proxyStrict ? new Proxying(layers, flags) : undefined;
+  const selected = await (proxying?.select({ parts }) ?? selectValues(layers, names, { parts }));
   warnOfFallback(context.chosen.all[0] ?? {}, selected.top);
   const check = async (latest: Selected): Promise<void> => {
     if (flags.check) await enforceContract(layers, latest, flags);
   };
   if (!changes) {
     await check(selected);
-    await context.close();
-    const { variables, wrappers } = prepare(selected, flags);
+    // A proxy goes on asking the vaults.
+    if (!proxying) await context.close();
+    const { variables, wrappers } = prepare(selected, flags, proxying);
     if (wrappers.length === 0) return runPlainly(command, variables);
     return endLike(await wrap(wrappers, runChild)({ command, variables, descriptors }));
   }
@@ -103,12 +116,14 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
     given: givenOf(latest, flags),
     async prepare() {
       await check(latest);
-      const { variables, wrappers } = prepare(latest, flags);
+      const { variables, wrappers } = prepare(latest, flags, proxying);
       return (stop) => wrap(wrappers, runChild)({ command, variables, descriptors, stop });
     },
   });
   await changes.subscribe();
-  const read = async (): Promise<Reading> => readingOf(await selectStrictly(layers, names, { parts, passive: true }));
+  const again = { parts, passive: true };
+  const read = async (): Promise<Reading> =>
+    readingOf(await (proxying?.select(again) ?? selectStrictly(layers, names, again)));
   const ending = await runWatched(readingOf(selected), { changes, read, ...watchMessages(layers) });
   await context.close();
   return endLike(ending);
@@ -132,6 +147,8 @@ export const registerRun: Register = (program) => {
     .option("--redact", "mask the values in the command's output")
     .option("--watch", "restart the command when a value that it was given changes")
     .option("--mount <path>", "also serve the values as a dotenv file, through a named pipe")
+    .option("--proxy", "pass placeholders, and put the values into HTTPS requests to their hosts")
+    .option("--proxy-strict", "like --proxy, and refuse requests to any other host")
     .passThroughOptions()
     .action(action(run));
 };

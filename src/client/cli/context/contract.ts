@@ -10,7 +10,7 @@ import { PRIVATE_VARIABLES, whyNoVariable } from "../../../system/environment.js
 import { missingError, nearMiss } from "../../../vault/secrets/absent.js";
 import { isGlob, listNames, matchesGlob, selector } from "../../../vault/secrets/names.js";
 import { EXAMPLE, findExample, type Requirement, readExample } from "../../contract/example.js";
-import { violationsOf } from "../../contract/violations.js";
+import { needsValue, violationsOf } from "../../contract/violations.js";
 import { exampleOf } from "../../contract/write-example.js";
 import { inputName, readInput } from "../terminal/input.js";
 import { complain, count, notify, warn } from "../terminal/output.js";
@@ -37,7 +37,7 @@ export function requireExample(vaults: readonly string[]): string {
 /** For `run --check`: throws unless what the command would get, from the vault or by inheritance, meets the example. */
 export async function enforceContract(
   layers: readonly Caller[],
-  { values }: Pick<Selected, "values">,
+  { values, proxied }: Pick<Selected, "values" | "proxied">,
   { prefix = "", override, only, asFile = [] }: VariableOptions & { asFile?: string[] },
 ): Promise<void> {
   const path = requireExample(layers.map(({ file }) => file));
@@ -58,7 +58,13 @@ export async function enforceContract(
       return { name, problem: "is marked --no-env, so --only has to name it" };
     return { name, problem: isSelected(name) ? "would not be set" : "is left out by --only" };
   });
-  const violations = [...missing, ...violationsOf(requirements, given)];
+  const unseen = requirements.flatMap((each) => (proxied.has(each.name) && needsValue(each) ? each.name : []));
+  if (unseen.length > 0)
+    warn(`The command gets a placeholder, so --check has not seen the value of ${listNames(unseen)}.`);
+  const violations = [
+    ...missing,
+    ...violationsOf(requirements, (name) => (proxied.has(name) ? undefined : given(name))),
+  ];
   if (violations.length === 0) return;
   for (const { name, problem } of violations) complain(`${name} ${problem}.`);
   const names = violations.map(({ name }) => name);

@@ -1,5 +1,7 @@
 import * as z from "zod";
+import { VaultError } from "../../../base/errors.js";
 import { utf8 } from "../../../base/utf8.js";
+import { listNames } from "../../../vault/secrets/names.js";
 import type { Access } from "../access.js";
 import type { Settings } from "../settings.js";
 import { defineTool, nameField, READS, type Tool } from "../tool.js";
@@ -18,11 +20,12 @@ export function readTools({ allowRead }: Settings, access: Access): Tool[] {
       hints: READS,
       async use({ pattern }) {
         const all = await access.list(pattern ? [pattern] : undefined);
-        const secrets = all.slice(0, MAX_LISTED).map(({ name, note, expires, expired, secret, env }) => ({
+        const secrets = all.slice(0, MAX_LISTED).map(({ name, note, expires, expired, secret, env, hosts }) => ({
           name,
           note,
           secret,
           only_by_name: env === false || undefined,
+          hosts,
           expires,
           expired: expired || undefined,
         }));
@@ -35,14 +38,23 @@ export function readTools({ allowRead }: Settings, access: Access): Tool[] {
       title: "Read a secret's value",
       description:
         "Returns a secret's value, which then stays in this conversation. Use it only if you need the value itself. " +
-        "A value that is not text comes as base64.",
+        "A value that is not text comes as base64. A secret that has hosts is never returned.",
       input: { name: nameField },
       hints: READS,
       lacks: allowRead ? undefined : "--allow-read",
       async use({ name }, { trail }) {
         trail.names = [name];
         access.admit([name]);
-        const bytes = Buffer.concat([...(await access.read([name])).values.values()]);
+        const { values, bound } = await access.read([name]);
+        if (bound.length > 0) {
+          const names = bound.map((each) => each.name);
+          const fact = names.includes(name) ? "has hosts" : `draws on a secret with hosts (${listNames(names)})`;
+          throw new VaultError(
+            "DENIED",
+            `${name} ${fact}, so its value is never returned. A command can use it through run.`,
+          );
+        }
+        const bytes = Buffer.concat([...values.values()]);
         const value = utf8(bytes);
         return { facts: value === undefined ? { name, base64: bytes.toString("base64") } : { name, value } };
       },

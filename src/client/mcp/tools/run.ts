@@ -3,6 +3,7 @@ import * as z from "zod";
 import { VaultError } from "../../../base/errors.js";
 import { toMask } from "../../../project/layers.js";
 import { MAX_GLOBS } from "../../../protocol/limits.js";
+import type { Bound } from "../../../protocol/methods/selection.js";
 import { asVariable, childEnvironment } from "../../../system/environment.js";
 import { isRunnable } from "../../../system/programs.js";
 import { isSteering } from "../../../system/steering.js";
@@ -17,6 +18,7 @@ import { defineTool, type Tool } from "../tool.js";
 /** Just under the minute after which many clients give up, so that the agent still gets the output. */
 const DEFAULT_SECONDS = 50;
 const MAX_SECONDS = 3600;
+const MAX_REFUSALS = 10;
 
 const TOO_SHORT = `a value under ${MIN_MASKED_BYTES} bytes cannot be masked`;
 
@@ -36,8 +38,15 @@ function describe({ allowRun }: Settings): string {
   return (
     "Runs a command with the named secrets in its environment, and returns its exit code and output. Values in the " +
     "output appear as [redacted:NAME], and long output loses its middle. There is no stdin, and no shell comes between. " +
+    "A secret that has hosts is a placeholder, which a proxy replaces in the headers of HTTPS requests to those hosts. " +
     `${programs} Whatever the command leaves running is ended with it. Never try to reveal a value.`
   );
+}
+
+async function proxyFor(access: Access, bound: Bound[], env: NodeJS.ProcessEnv, refusals: string[]) {
+  const { startProxy } = await import("../../proxy/main.js");
+  const { remote } = await access.reach();
+  return startProxy({ layers: [remote], bound, env, refused: (message) => refusals.push(message) });
 }
 
 /** `run`. */
@@ -70,7 +79,7 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
       const file = programs.find(program, folder);
       trail.program = basename(program);
       const selected = await access.read(secrets);
-      const { values, settings: unmasked, parts } = selected;
+      const { values, settings: unmasked, parts, bound } = selected;
       const tooShort = [...parts].find(([, value]) => isUnmaskable(value));
       if (tooShort)
         throw new VaultError("DENIED", `A reference draws on ${tooShort[0]}: ${TOO_SHORT}. Nothing was run.`);
@@ -87,11 +96,14 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
       const env = childEnvironment([...programs.variables(), ...passed]);
       // A client that was itself started by `env-vault run` hands us secrets that the command must not get unmasked.
       for (const name of await access.inherited()) if (!passed.has(name) && !isSteering(name)) delete env[name];
+      const refusals: string[] = [];
+      const proxy = bound.length > 0 ? await proxyFor(access, bound, env, refusals) : undefined;
+      Object.assign(env, Object.fromEntries(proxy?.variables ?? []));
       const limits = { timeoutMs: seconds * 1000, signal: request.signal };
       const { code, signal, stopped, stdout, stderr } = await execute(
         { file, args, folder, env, values: toMask(selected) },
         limits,
-      );
+      ).finally(() => proxy?.close());
       trail.outcome = stopped;
       const facts = {
         exit_code: code,
@@ -100,6 +112,8 @@ export function runTool(settings: Settings, access: Access, programs: Programs):
         stdout,
         stderr,
         ...(leftOut.length > 0 && { left_out: leftOut }),
+        ...(proxy && { proxied: bound.map(({ name }) => name) }),
+        ...(refusals.length > 0 && { proxy_refused: refusals.slice(0, MAX_REFUSALS) }),
       };
       return { facts, isError: code !== 0 || stopped !== undefined };
     },
