@@ -1,11 +1,12 @@
 // `npm run bench [PART...]`: measures the installed package and its peers. Linux only, since it reads /proc.
 import { cpus, release, totalmem } from "node:os";
 import { reads, unlock, writes } from "./commands.mjs";
+import { proxy } from "./proxy.mjs";
 import { crowd, footprint, latency } from "./requests.mjs";
 import { makeRig } from "./rig.mjs";
 import { scale } from "./scale.mjs";
 
-const PARTS = { reads, writes, unlock, scale, latency, crowd, footprint };
+const PARTS = { reads, writes, unlock, scale, latency, crowd, footprint, proxy };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 
 if (process.platform !== "linux" || !wanted.every((name) => Object.hasOwn(PARTS, name))) {
