@@ -9,8 +9,11 @@ tarball() {
 # Unpacks a package of the registry, once, and prints its folder.
 fetch() {
   local folder=$work/fetched/${1/@/-}
-  [[ -d $folder ]] || (mkdir -p "$folder" && cd "$folder" &&
-    tar -xzf "$(npm pack --silent --prefer-online "$1")" --strip-components=1) || fail "Cannot fetch $1."
+  mkdir -p "$folder"
+  (
+    flock 9 && cd "$folder" &&
+      { [[ -f package.json ]] || tar -xzf "$(npm pack --silent --prefer-online "$1")" --strip-components=1; }
+  ) 9>"$folder.lock" || fail "Cannot fetch $1."
   echo "$folder"
 }
 

@@ -110,7 +110,7 @@ test.skipIf(unless(canReadMemory, "reading the daemon's memory needs root on Lin
     const read = busy.call("getMany", { vault }).catch((error) => error);
     await busy.call("info");
     await other.call("lock", { vault });
-    expect((await read).message).toContain("is locked");
+    expect((await read).message).toContain("was locked meanwhile");
     expect(await left()).toEqual([]);
 
     await box.unlock();

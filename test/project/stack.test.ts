@@ -231,7 +231,7 @@ test("a flag that goes unused, the personal vault in a repository and a replaced
   });
 
   const screen = async (A, ...flags) =>
-    (await box.terminal(["run", ...flags, "--", "true"], { env: { A } }).done).screen;
+    (await box.terminal(["run", ...flags, "--", "true"], { env: { A, NO_COLOR: "1" } }).done).screen;
   expect(await screen("hunter2")).toMatch(/^env-vault: warning: The vault replaces A, set to something else/);
   expect([await screen("project"), await screen("hunter2", "--no-override")]).toEqual(["", ""]);
   expect(await stderr("run -- true", { env: { A: "hunter2" } })).toBe("");

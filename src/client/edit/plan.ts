@@ -57,7 +57,7 @@ export function describeChange({ name, before, after, renames }: Change): string
     after.isReference !== wasReference && (wasReference ? "no longer a reference" : "a reference"),
     isNew && before?.info.expires !== undefined && "no longer expires",
     isNew && before?.info.secret === false && "still a setting",
-    renames && (renames.env ?? renames.expires) !== undefined && `with the limits of ${renames.name}`,
+    renames && (renames.env ?? renames.hosts ?? renames.expires) !== undefined && `with the limits of ${renames.name}`,
     hasNewNote(before, after) && (after.note === "" ? "note removed" : "new note"),
   ];
   return `${before ? "~" : "+"} ${name}  ${facts.filter(Boolean).join(", ")}`;
@@ -70,8 +70,8 @@ export function requestFor(changes: readonly Change[]): Params<"setMany"> {
       if (!after) return [];
       const note = hasNewNote(before, after) ? after.note : undefined;
       if (!hasNewValue(before, after)) return { name, note };
-      const { env, expires } = renames ?? {};
-      return { name, note, env, expires, value: Secret.from(after.value ?? ""), expand: after.isReference };
+      const { env, hosts, expires } = renames ?? {};
+      return { name, note, env, hosts, expires, value: Secret.from(after.value ?? ""), expand: after.isReference };
     }),
     delete: changes.flatMap(({ name, after }) => (after ? [] : name)),
     expect: changes.map(({ name, before }) => {
