@@ -7,7 +7,9 @@ import { notify, printJson } from "../terminal/output.js";
 
 async function watch(context: Context): Promise<void> {
   if (!context.options.daemon) throw new VaultError("INVALID", "This command needs the daemon. Leave out --no-daemon.");
-  const chosen = context.chosen.byFlag ? targetOf(context.chosen.one, await context.daemon()) : undefined;
+  const daemon = await context.daemon();
+  const chosen = context.chosen.byFlag ? targetOf(context.chosen.one, daemon) : undefined;
+  const all = daemon?.hello.grant ? `grant ${daemon.hello.grant}` : "every vault";
   // A subscription does not keep a process alive by itself.
   const keepAlive = setInterval(() => {}, 2 ** 30);
   context.keep({ close: () => clearInterval(keepAlive) });
@@ -22,7 +24,7 @@ async function watch(context: Context): Promise<void> {
     subscription.onMismatch = fail;
     const started = context.keep(subscription).start();
     started.then(
-      () => notify(`Watching ${chosen?.file ?? "every vault that this socket serves"}. Ctrl-C stops.`),
+      () => notify(`Watching ${chosen?.file ?? all}. Ctrl-C stops.`),
       fail,
     );
   });
