@@ -81,3 +81,14 @@ test.skipIf(lacksBrowser())("the page shows, sets and removes hosts", async () =
   await click("Save");
   await eventually(async () => expect(await hostsIn(box)).toEqual({ TOKEN: undefined }));
 });
+
+test("a rename keeps the hosts of the name that it takes, and says when an override loses those below it", async () => {
+  const box = await sandbox().unlocked({ NEW: "new" });
+  await box.ok(["set", "A", "--hosts", "a.test"], { input: "old" });
+  await box.ok(["rename", "NEW", "A", "--overwrite"]);
+  expect(await hostsIn(box)).toEqual({ A: ["a.test"] });
+  await box.ok(["set", "A", "--local"], { input: "mine" });
+  expect((await box.run(["rename", "A", "B"])).stderr).toContain("A in .env.vault.local no longer has the hosts of B");
+  expect((await box.run(["rename", "A", "B", "--local"])).stderr).not.toContain("hosts");
+  expect((await box.run(["rename", "B", "C", "--local"])).stderr).toContain("C in .env.vault.local no longer has");
+});

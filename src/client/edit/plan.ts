@@ -49,7 +49,8 @@ export function changesOf({ items, only }: Snapshot, drafts: ReadonlyMap<string,
 
 /** A line for the person, which shows no value. */
 export function describeChange({ name, before, after, renames }: Change): string {
-  if (!after) return `- ${name}  deleted`;
+  const limits = [before?.info.hosts && "its hosts", before?.info.env === false && "--no-env"].filter(Boolean);
+  if (!after) return `- ${name}  deleted${limits.length > 0 ? `, with ${limits.join(" and ")}` : ""}`;
   const isNew = hasNewValue(before, after);
   const wasReference = before?.info.reference !== undefined;
   const facts = [

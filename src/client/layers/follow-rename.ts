@@ -1,7 +1,7 @@
 import { causeOf, VaultError } from "../../base/errors.js";
 import { commandsOn } from "../../project/advice.js";
 import { knownStackOf } from "../../project/stack.js";
-import { findIn } from "../../project/stack-reading.js";
+import { findIn, listIn } from "../../project/stack-reading.js";
 import { listNames } from "../../vault/secrets/names.js";
 import { referencesTo, relatedVaults } from "./effects.js";
 
@@ -20,12 +20,23 @@ export async function followRename(
   to: string,
   { retarget, notify, warn }: Following,
 ): Promise<void> {
-  const [stranded, overrides] = [new Set<string>(), new Set<string>()];
-  for (const { stack } of relatedVaults(path)) {
+  const [stranded, overrides, unbound] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  const related = relatedVaults(path);
+  for (const { stack } of related) {
     const holder = findIn(stack, from)?.layer.label;
     if (holder !== undefined) overrides.add(holder);
     else for (const { layer } of referencesTo(stack, from)) stranded.add(layer.label);
   }
+  for (const { stack } of related) {
+    const [old, now] = [from, to].map((name) => listIn(stack, [name])[0]);
+    const [bound, loose] = old?.hosts ? [old, now] : [now, old];
+    // An override has the hosts of the value that it hides, and no longer does.
+    if (bound?.hosts && loose && !loose.hosts)
+      unbound.add(
+        `${loose.name} in ${loose.layer} no longer has the hosts of ${bound.name}. Give it its own with --keep-value --hosts.`,
+      );
+  }
+  for (const message of unbound) warn(message);
   const below = knownStackOf(path).slice(0, knownStackOf(path).indexOf(path));
   for (const file of stranded) {
     const stuck = (why: string): void => warn(`References in ${file} still name ${from}. ${why}`);

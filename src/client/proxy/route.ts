@@ -2,7 +2,7 @@
 import http from "node:http";
 import { BlockList, connect, isIP, type Socket } from "node:net";
 import tls, { type ConnectionOptions, type TLSSocket } from "node:tls";
-import { VaultError } from "../../base/errors.js";
+import { causeOf, VaultError } from "../../base/errors.js";
 import type { Address } from "../../vault/secrets/hosts.js";
 
 const CONNECT_MS = 60_000;
@@ -123,7 +123,11 @@ export class Route {
 
   async #reach({ protocol, hostname, port }: URL): Promise<Socket> {
     const isSecure = protocol === "https:";
-    const socket = await direct({ host: hostname, port: Number(port || (isSecure ? 443 : 80)) });
+    const socket = await direct({ host: hostname, port: Number(port || (isSecure ? 443 : 80)) }).catch(
+      (error: unknown) => {
+        throw new Error(`the proxy that HTTPS_PROXY or its like names cannot be reached (${causeOf(error)})`);
+      },
+    );
     return isSecure ? secured(socket, hostname, this.#trust()) : socket;
   }
 }

@@ -13,6 +13,7 @@ import { forward, mapHeaders } from "./exchange.js";
 import { headOf, Refusal, refuse, refuseOn } from "./refusal.js";
 import { MAX_HEADER_BYTES, type Upstream } from "./upstream.js";
 
+const [HTTP_PORT, HTTPS_PORT] = [80, 443];
 const TLS_HANDSHAKE = 0x16;
 const ESTABLISHED = "HTTP/1.1 200 Connection established\r\n\r\n";
 
@@ -98,7 +99,7 @@ export class ProxyServer {
       throw new Refusal(`A request to ${spellAddress(target)} was not sent: it has a URL in place of a path.`);
     const [, scheme, authority = "", rest = ""] = /^(https?):\/\/(?:[^/?#]*@)?([^/?#]*)(.*)$/i.exec(url) ?? [];
     const isSecure = scheme?.toLowerCase() === "https";
-    const address = parseAddress(authority, isSecure ? 443 : 80);
+    const address = parseAddress(authority, isSecure ? HTTPS_PORT : HTTP_PORT);
     this.#admit(request, address);
     return { target: { ...address, isSecure }, path: rest.startsWith("/") ? rest : `/${rest}` };
   }
@@ -157,6 +158,10 @@ export class ProxyServer {
 
   async #passOn(socket: Duplex, address: Address): Promise<void> {
     const { upstream, bindings } = this.#parts;
+    if (bindings.covers({ ...address, port: HTTPS_PORT }) && address.port !== HTTP_PORT)
+      this.#parts.refused(
+        `No value is sent to ${spellAddress(address)}: a host without a port stands for port 443 alone.`,
+      );
     const server = await upstream.route.tunnel(address).catch((error: unknown) => {
       throw new Refusal(`Cannot reach ${spellAddress(address)}: ${causeOf(error)}.`, 502);
     });

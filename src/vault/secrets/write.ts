@@ -180,15 +180,24 @@ export function retargetAll(vault: Opened, from: string, to: string): Change<str
 export function rename(vault: Opened, from: string, to: string, overwrite = false): Change<string[]> {
   const entry = requireEntry(vault, from);
   if (from === to) throw new VaultError("INVALID", `${from} already has that name.`);
-  if (!overwrite && findEntry(vault.document, to))
-    throw existsError(vault, to, "Delete it first, or choose another name.");
+  const replaced = findEntry(vault.document, to);
+  if (replaced && !overwrite) throw existsError(vault, to, "Delete it first, or choose another name.");
   const moved = reencrypt(vault, entry, vault.keys, to);
   const [current, ...past] = moved.versions;
   // Secrets that were stored together have one date and version. Without this, a swap of two would show in no diff.
   const renamed = new Date().toISOString();
   const changes = new Map<string, Entry | undefined>([
     [from, undefined],
-    [to, { ...moved, versions: [{ ...current, renamed }, ...past] }],
+    // As with any new value, the name keeps its limits.
+    [
+      to,
+      {
+        ...moved,
+        env: moved.env ?? replaced?.env,
+        hosts: moved.hosts ?? replaced?.hosts,
+        versions: [{ ...current, renamed }, ...past],
+      },
+    ],
   ]);
   const withNewName = withEntries(vault.document, changes);
   const { result, document = withNewName } = retargetAll({ ...vault, document: withNewName }, from, to);

@@ -23,10 +23,7 @@ async function watch(context: Context): Promise<void> {
     });
     subscription.onMismatch = fail;
     const started = context.keep(subscription).start();
-    started.then(
-      () => notify(`Watching ${chosen?.file ?? all}. Ctrl-C stops.`),
-      fail,
-    );
+    started.then(() => notify(`Watching ${chosen?.file ?? all}. Ctrl-C stops.`), fail);
   });
 }
 
