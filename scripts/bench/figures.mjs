@@ -1,4 +1,5 @@
 // Statistics and the tables that the benchmark prints.
+import { createHash } from "node:crypto";
 
 export function percentile(samples, share) {
   const sorted = [...samples].sort((a, b) => a - b);
@@ -36,8 +37,9 @@ export async function interleave(contenders, rounds) {
   const names = Object.keys(contenders);
   const samples = Object.fromEntries(names.map((name) => [name, []]));
   for (let turn = 0; turn <= rounds; turn++) {
-    for (let index = 0; index < names.length; index++) {
-      const name = names[(index + turn) % names.length];
+    // In a new order each time: whoever follows a slow contender finds the caches cold.
+    const place = (name) => createHash("sha256").update(`${turn} ${name}`).digest().readUInt32BE();
+    for (const name of names.toSorted((a, b) => place(a) - place(b))) {
       const sample = await contenders[name]();
       if (turn > 0) samples[name].push(sample);
     }

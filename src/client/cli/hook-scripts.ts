@@ -38,7 +38,7 @@ __env_vault_prompt() {
     return
   fi
   __env_vault_place=$__env_vault_here __env_vault_socket=
-  if __env_vault_lines=$(command env-vault __hook "$1" "\${__env_vault_token:-0}"); then eval "$__env_vault_lines"
+  if __env_vault_lines=$(exec env-vault __hook "$1" "\${__env_vault_token:-0}"); then eval "$__env_vault_lines"
   else __env_vault_unload; fi
 }
 [[ -z \${__env_vault_off-} ]] || __env_vault_say '${OFF}'`;

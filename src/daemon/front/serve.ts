@@ -97,7 +97,7 @@ async function answerFront(daemon: Services, connection: Connection, params: unk
   const job = invocation.shell === undefined ? commandJob(daemon, invocation) : promptJob(invocation, invocation.shell);
   if (!job) return undefined;
   connection.greeted = true;
-  Object.assign(connection.who, { client: job.label.slice(0, 200) }, processNames(connection.who.pid));
+  connection.who.client = job.label.slice(0, 200);
 
   // What is declined will be asked again by Node, and logged then.
   const entries: Parameters<Request["audit"]["record"]>[0][] = [];
@@ -115,7 +115,10 @@ async function answerFront(daemon: Services, connection: Connection, params: unk
   try {
     const answer = await job.answer(open);
     const reply = answer && encodeAnswer(answer);
-    if (reply && job.isLogged) for (const entry of entries) daemon.audit.record(entry);
+    if (reply && job.isLogged && entries.length > 0) {
+      const names = processNames(connection.who.pid);
+      for (const entry of entries) daemon.audit.record({ ...entry, ...names });
+    }
     return reply;
   } finally {
     wipeAll(results);
