@@ -36,7 +36,7 @@ function measure(rig, count) {
     [["import", "-"], input],
     [["export"], ""],
   ].map(([args, text]) => {
-    const { ms, stdout, stderr } = rig.run(process.execPath, ["--require", probe, rig.bin, ...args], {
+    const { ms, stdout, stderr } = rig.run(process.execPath, ["--require", probe, rig.withoutFront, ...args], {
       cwd,
       input: text,
     });

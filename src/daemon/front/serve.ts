@@ -1,4 +1,5 @@
 import { statSync } from "node:fs";
+import { dirname } from "node:path";
 import { ResponseError } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import type { Everyday } from "../../project/everyday.js";
@@ -27,7 +28,9 @@ const MAX_VALUES = 2000;
 /** Whether Node, started in the same place, would see the same files and come to this daemon. */
 function isOurs({ address }: Services, { folder, inodes }: Invocation): boolean {
   const seen = ["/", folder].map((path) => statSync(path, { bigint: true }).ino).join(" ");
-  return seen === inodes && daemonAddress() === address && checkSocket(address) === "ours";
+  if (seen !== inodes || daemonAddress() !== address) return false;
+  // The front has checked who listens, so the way to a private folder need not be walked.
+  return (statSync(dirname(address)).mode & 0o077) === 0 || checkSocket(address) === "ours";
 }
 
 /** Works out what the words mean. To be called within the invocation's surroundings. */
