@@ -144,6 +144,8 @@ test("a prompt reads only what has changed, never asks, and does not postpone th
   const logged = box.read(join(box.state, "audit.log"));
   expect(logged).toContain('"client":"env-vault hook"');
   expect((await prompt(box, expired.token)).lines).toBe("");
+  const isUnchanged = async (last) => (await box.run(["__hook", "unchanged", last])).code;
+  expect([await isUnchanged(expired.token), await isUnchanged("0")]).toEqual([0, 1]);
   if (!lacksFront()) {
     const alone = await box.spawn(buildFront(), ["__hook", "bash", expired.token], { env: withoutNode(box) }).done;
     expect(alone).toMatchObject({ code: 0, stdout: "" });

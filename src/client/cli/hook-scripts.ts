@@ -34,8 +34,9 @@ __env_vault_unload() {
 __env_vault_prompt() {
   [[ -z \${__env_vault_off-} ]] || return 0
   local __env_vault_lines __env_vault_here="$PWD \${ENV_VAULT_SOCK-} \${ENV_VAULT_ENV-} \${ENV_VAULT_FILE-}"
-  if [[ -n \${__env_vault_socket-} && ! -S $__env_vault_socket && $__env_vault_here == "\${__env_vault_place-}" ]]; then
-    return
+  if [[ $__env_vault_here == "\${__env_vault_place-}" ]]; then
+    [[ -z $__env_vault_socket || -S $__env_vault_socket ]] || return 0
+    [[ -z $__env_vault_socket ]] && command env-vault __hook unchanged "\${__env_vault_token:-0}" 2>/dev/null && return
   fi
   __env_vault_place=$__env_vault_here __env_vault_socket=
   if __env_vault_lines=$(exec env-vault __hook "$1" "\${__env_vault_token:-0}"); then eval "$__env_vault_lines"

@@ -4,7 +4,7 @@ import { ResponseError } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import type { Everyday } from "../../project/everyday.js";
 import { isPlain, parseEveryday, runLabel } from "../../project/everyday.js";
-import { answerPrompt } from "../../project/hook/answer.js";
+import { answerPrompt, isUnchanged, UNCHANGED } from "../../project/hook/answer.js";
 import { DIALECTS } from "../../project/hook/dialects.js";
 import { locateVault, passedOver } from "../../project/locate.js";
 import { environmentsAbove } from "../../project/stack.js";
@@ -84,12 +84,15 @@ function commandJob(daemon: Services, invocation: Invocation): Job | undefined {
 function promptJob(invocation: Invocation, shell: string): Job | undefined {
   const dialect = DIALECTS.get(shell);
   // Several vaults side by side are resolved by a client, which does not wipe what it has read.
-  if (!dialect || /[,\s]/.test(invocation.variables.ENV_VAULT_ENV ?? "")) return undefined;
+  if ((!dialect && shell !== UNCHANGED) || /[,\s]/.test(invocation.variables.ENV_VAULT_ENV ?? "")) return undefined;
   const there = <T>(look: () => T): T => within(invocation, look);
   const [token = ""] = invocation.words;
   return {
     label: "env-vault hook",
-    answer: async (open) => ({ kind: "P", pieces: await answerPrompt({ dialect, token, open, there }) }),
+    answer: async (open) =>
+      dialect
+        ? { kind: "P", pieces: await answerPrompt({ token, open, there }, dialect) }
+        : { kind: "P", pieces: [], code: (await isUnchanged({ token, open, there })) ? 0 : 1 },
     isLogged: true,
   };
 }

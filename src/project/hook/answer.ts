@@ -16,7 +16,6 @@ import { factsOf, type LayerState, projectVaultsHere, whyNotLoaded } from "./sit
 
 /** One prompt of one shell. */
 export interface Prompt {
-  dialect: Dialect;
   /** What the last answer told the shell to remember: a count, a hash of {@link factsOf}, and the next expiry. */
   token: string;
   /** The way to a vault in the daemon. Undefined where none runs. */
@@ -63,7 +62,10 @@ function nextExpiry(infos: SecretInfo[]): number | undefined {
 }
 
 /** Looks at the vaults. Gives all that the outcome depends on, and a way to it. */
-async function look({ open, there, dialect }: Prompt): Promise<[facts: string, outcome: () => Promise<Outcome>]> {
+async function look({
+  open,
+  there,
+}: Prompt): Promise<[facts: string, outcome: (dialect: Dialect) => Promise<Outcome>]> {
   const failure = (error: unknown): Outcome => ({ messages: [there(() => explain(error))] });
   try {
     const files = there(projectVaultsHere);
@@ -71,33 +73,45 @@ async function look({ open, there, dialect }: Prompt): Promise<[facts: string, o
     const layers = open
       ? (await Promise.all(vaults.map(statesOf))).flat()
       : files.flatMap((file) => knownStackOf(file, false)).map((vault) => ({ vault, locked: true, confirm: false }));
-    const outcome = async (): Promise<Outcome> => {
+    const outcome = async (dialect: Dialect): Promise<Outcome> => {
       for (const { vault, locked } of layers) if (!locked) await readAhead(vault);
       const obstacle = layers.length === 0 ? "" : there(() => whyNotLoaded(layers));
       if (obstacle !== undefined) return { messages: obstacle ? [obstacle] : [] };
       const infos = await listLayers(vaults);
       return { ...(await load(vaults, infos, dialect)), until: nextExpiry(infos) };
     };
-    return [there(() => factsOf(layers)), () => outcome().catch(failure)];
+    return [there(() => factsOf(layers)), (dialect) => outcome(dialect).catch(failure)];
   } catch (error) {
     const outcome = failure(error);
     return [outcome.messages.join(), async () => outcome];
   }
 }
 
+const hashOf = (facts: string): string => createHash("sha256").update(facts).digest("hex").slice(0, 16);
+
+function stillHolds(token: string, facts: string): boolean {
+  const [, hash, until] = token.split(".");
+  return hash === hashOf(facts) && !(Date.now() >= Number(until));
+}
+
+/** In place of a shell's name, asks only whether anything has changed. An exit code costs less than reading output. */
+export const UNCHANGED = "unchanged";
+
+export async function isUnchanged(prompt: Prompt): Promise<boolean> {
+  return stillHolds(prompt.token, (await look(prompt))[0]);
+}
+
 /** The lines for the shell to evaluate, as views of the values that were read. None if nothing has changed. */
-export async function answerPrompt(prompt: Prompt): Promise<Uint8Array[]> {
-  const { dialect, token, there } = prompt;
+export async function answerPrompt(prompt: Prompt, dialect: Dialect): Promise<Uint8Array[]> {
+  const { token, there } = prompt;
   const [facts, outcome] = await look(prompt);
-  const hash = createHash("sha256").update(facts).digest("hex").slice(0, 16);
-  const [loaded, lastHash, lastUntil] = token.split(".");
-  if (hash === lastHash && !(Date.now() >= Number(lastUntil))) return [];
-  const { values = [], messages, until = "never" } = await outcome();
-  if (values.length === 0 && Number(loaded) > 0) messages.unshift("Unloaded its variables.");
+  if (stillHolds(token, facts)) return [];
+  const { values = [], messages, until = "never" } = await outcome(dialect);
+  if (values.length === 0 && Number.parseInt(token, 10) > 0) messages.unshift("Unloaded its variables.");
   return [
     ...line(dialect, "unload"),
     ...values.flatMap(([name, value]) => line(dialect, "set", name, value, tagOf(value))),
-    ...line(dialect, "note", `${values.length}.${hash}.${until}`),
+    ...line(dialect, "note", `${values.length}.${hashOf(facts)}.${until}`),
     ...messages.flatMap((message) => line(dialect, "say", printable(there(() => shorten(message))))),
   ];
 }

@@ -1,7 +1,8 @@
 // What a shell's hook calls at each prompt, where the native front is off or has declined.
 
+import { existsSync } from "node:fs";
 import { hasReason } from "../../../base/errors.js";
-import { answerPrompt } from "../../../project/hook/answer.js";
+import { answerPrompt, isUnchanged, type Prompt, UNCHANGED } from "../../../project/hook/answer.js";
 import { DIALECTS, line } from "../../../project/hook/dialects.js";
 import type { Caller } from "../../../protocol/methods.js";
 import { daemonAddress } from "../../../system/socket-address.js";
@@ -15,7 +16,7 @@ const PATIENCE_MS = 2000;
 /** Never asks, and never starts the daemon. If it fails, the hook unloads. */
 export async function runHook([shell = "", token = ""]: string[]): Promise<number> {
   const dialect = DIALECTS.get(shell);
-  if (!dialect) return 2;
+  if (!dialect && shell !== UNCHANGED) return 2;
   const address = daemonAddress();
   const policyOf = () => ({ slow: false, repeatable: true, grant: "open" }) as const;
   const daemon = await Connection.open({ address, client: "env-vault hook", timeoutMs: PATIENCE_MS, policyOf }).catch(
@@ -34,9 +35,11 @@ export async function runHook([shell = "", token = ""]: string[]): Promise<numbe
           ? callFirstRelease(daemon, file, true, method, params)
           : daemon.call(method, { ...params, vault: file }),
     }));
-  const pieces = await answerPrompt({ dialect, token, open: open || undefined, there: (look) => look() });
+  const prompt: Prompt = { token, open: open || undefined, there: (look) => look() };
   // Until a socket appears there, the shell can tell by itself that nothing has changed.
-  if (!daemon && process.platform !== "win32") pieces.push(...line(dialect, "wait", address));
+  const mayWait = !daemon && process.platform !== "win32" && !existsSync(address);
+  if (!dialect) return !mayWait && (await isUnchanged(prompt)) ? 0 : 1;
+  const pieces = [...(await answerPrompt(prompt, dialect)), ...(mayWait ? line(dialect, "wait", address) : [])];
   print(Buffer.concat(pieces));
   return 0;
 }
