@@ -6,7 +6,7 @@ import { plainly } from "../../../base/next-step.js";
 import { listLayers, type Selected } from "../../../project/layers.js";
 import { ownerOf } from "../../../project/local-layer.js";
 import type { Caller } from "../../../protocol/methods.js";
-import { PRIVATE_VARIABLES, whyNoVariable } from "../../../system/environment.js";
+import { whyNoVariable } from "../../../system/environment.js";
 import { missingError, nearMiss } from "../../../vault/secrets/absent.js";
 import { isGlob, listNames, matchesGlob, selector } from "../../../vault/secrets/names.js";
 import { EXAMPLE, findExample, type Requirement, readExample } from "../../contract/example.js";
@@ -17,7 +17,7 @@ import { complain, count, notify, warn } from "../terminal/output.js";
 import { writeOutput } from "../terminal/output-file.js";
 import type { Context } from "./context.js";
 import type { SelectionOptions } from "./selection.js";
-import type { VariableOptions } from "./variables.js";
+import { isInherited, isKept, type VariableOptions } from "./variables.js";
 
 /** Reads an example, and says what of it goes unused. */
 export async function readRequirements(path: string): Promise<Requirement[]> {
@@ -44,11 +44,10 @@ export async function enforceContract(
   const requirements = await readRequirements(path);
   const given = (name: string): Uint8Array | undefined => {
     const variable = prefix + name;
-    const isSet = Object.hasOwn(process.env, variable) && !PRIVATE_VARIABLES.includes(variable);
-    const inherited = isSet ? Buffer.from(process.env[variable] ?? "") : undefined;
+    const inherited = isInherited(variable) ? Buffer.from(process.env[variable] ?? "") : undefined;
     const stored = values.get(name);
     const isPassed = stored && (asFile.includes(name) || whyNoVariable(variable, stored) === undefined);
-    return isPassed && !(inherited && override === false) ? stored : inherited;
+    return isPassed && !isKept(name, { prefix, override }) ? stored : inherited;
   };
   const isSelected = selector(only);
   const unset = requirements.flatMap(({ name, required }) => (required && !given(name) ? name : []));

@@ -12,9 +12,14 @@ export interface VariableOptions {
   override?: boolean;
 }
 
+/** Whether a child would get this variable from our own environment. */
+export function isInherited(variable: string): boolean {
+  return Object.hasOwn(process.env, variable) && !PRIVATE_VARIABLES.includes(variable);
+}
+
 /** Whether `--no-override` keeps the secret `name` from the child. */
 export function isKept(name: string, { prefix = "", override }: VariableOptions): boolean {
-  return override === false && Object.hasOwn(process.env, prefix + name) && !PRIVATE_VARIABLES.includes(prefix + name);
+  return override === false && isInherited(prefix + name);
 }
 
 /** The variables to add to the child's environment. */
