@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import type { Socket } from "node:net";
 import { basename } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { BASE_ENVIRONMENT, environmentFile, PROJECT_VAULT } from "../project/locate.js";
@@ -8,6 +7,7 @@ import { RelockClock } from "../session/clock.js";
 import type { View } from "../session/subject.js";
 import type { PipeTokens } from "../system/pipe-tokens.js";
 import { addressIn, runFolder } from "../system/socket-address.js";
+import type { Accepted } from "../system/socket-handle.js";
 import { selector } from "../vault/secrets/names.js";
 import { listen, type StopListening } from "./connections/listener.js";
 
@@ -69,7 +69,7 @@ export class Grant {
 
 /** What grants need from the rest of the daemon. */
 export interface GrantEvents {
-  accept(socket: Socket, grant: Grant, tokens: PipeTokens | undefined): void;
+  accept(socket: Accepted, grant: Grant, tokens: PipeTokens | undefined): void;
   ended(grant: Grant, why: string): void;
 }
 

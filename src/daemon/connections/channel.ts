@@ -1,4 +1,3 @@
-import type { Socket } from "node:net";
 import { ErrorCodes } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import { inSlices, type Work } from "../../base/slices.js";
@@ -8,7 +7,7 @@ import { encodeMessage } from "../../protocol/codec/encode.js";
 import { encodingLong, hasLongList } from "../../protocol/codec/encode-long.js";
 import { FrameReader, WireError } from "../../protocol/codec/framing.js";
 import { MAX_BUFFERED_BYTES, MAX_IN_FLIGHT, MAX_SMALL_REQUEST_BYTES, STALL_MS } from "../../protocol/limits.js";
-import { readIntoOwnBuffer } from "../../system/socket-handle.js";
+import type { Accepted } from "../../system/socket-handle.js";
 
 /** What a channel tells its owner. */
 export interface ChannelEvents {
@@ -35,7 +34,7 @@ function allowance(bytes: number): number {
 /** One client's socket: bytes to requests and replies to bytes, in bounded memory and time, leaving no secret behind. */
 export class Channel {
   maxRequestBytes = MAX_SMALL_REQUEST_BYTES;
-  readonly #socket: Socket;
+  readonly #socket: Accepted;
   readonly #budget: Budget;
   readonly #events: ChannelEvents;
   readonly #frames = new FrameReader((length) => this.#admit(length));
@@ -54,12 +53,11 @@ export class Channel {
   #ended = false;
   #closed = false;
 
-  constructor(accepted: Socket, budget: Budget, events: ChannelEvents) {
+  constructor(socket: Accepted, budget: Budget, events: ChannelEvents) {
+    this.#socket = socket;
     this.#budget = budget;
     this.#events = events;
-    this.#socket = readIntoOwnBuffer(accepted, (chunk) => this.#receive(chunk));
-    this.#socket.on("error", () => this.close()).on("close", () => this.close());
-    this.#socket.on("end", () => this.finish());
+    socket.start({ data: (chunk) => this.#receive(chunk), end: () => this.finish(), lost: () => this.close() });
   }
 
   /** Whether nothing is being asked, worked on or sent. */
@@ -106,16 +104,17 @@ export class Channel {
     }
     const { length } = frame.bytes;
     const overBudget = length > SMALL_BYTES && this.#budget.used > MAX_BUFFERED_BYTES;
-    this.#unread.add(frame);
-    this.#count(frame, +1);
-    this.#socket.write(frame.bytes, () => {
+    const sent = (): void => {
       if (this.#unread.delete(frame)) this.#discard(frame);
       this.#pump();
-    });
-    // Usually the kernel has taken it all by now.
-    if (this.#socket.writableLength === 0) {
-      if (this.#unread.delete(frame)) this.#discard(frame);
-    } else if (overBudget || this.#unread.size > MAX_UNREAD_FRAMES) {
+    };
+    if (this.#socket.write(frame.bytes, sent)) {
+      frame.wipe();
+      return;
+    }
+    this.#unread.add(frame);
+    this.#count(frame, +1);
+    if (overBudget || this.#unread.size > MAX_UNREAD_FRAMES) {
       this.drop("Too many replies are waiting to be read.");
     } else {
       this.#writeTimer ??= setTimeout(() => this.drop("A reply was not read in time."), allowance(length));
@@ -140,7 +139,7 @@ export class Channel {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#socket.destroy();
+    this.#socket.close();
     clearTimeout(this.#readTimer);
     clearTimeout(this.#writeTimer);
     this.#frames.wipe();
@@ -202,10 +201,10 @@ export class Channel {
     if (this.#ended && this.idle) {
       this.close();
     } else if (this.#waiting.length > 0) {
-      this.#socket.pause();
+      this.#socket.pause(true);
       this.#stopReadTimer();
     } else {
-      if (this.#socket.isPaused()) this.#socket.resume();
+      this.#socket.pause(false);
       const size = this.#frames.unfinished;
       if (size !== undefined)
         this.#readTimer ??= setTimeout(() => this.drop("A message was left unfinished."), allowance(size));

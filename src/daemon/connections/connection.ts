@@ -1,9 +1,9 @@
-import type { Socket } from "node:net";
 import type { Secret } from "../../base/secret.js";
 import type { Progress } from "../../base/slices.js";
 import type { AuditEntry } from "../../protocol/events.js";
-import { STALL_MS, WORKING_MS } from "../../protocol/limits.js";
+import { WORKING_MS } from "../../protocol/limits.js";
 import type { PipeTokens } from "../../system/pipe-tokens.js";
+import type { Accepted } from "../../system/socket-handle.js";
 import { FRONT_METHOD } from "../front/wire.js";
 import type { Grant } from "../grants.js";
 import type { ChannelEvents } from "./channel.js";
@@ -40,11 +40,11 @@ export class Connection {
   subscription: string | true | undefined;
   greeted = false;
   closed = false;
-  lastActive = performance.now();
+  readonly opened = performance.now();
+  lastActive = this.opened;
   readonly #onClose = new Set<() => void>();
-  readonly #helloTimer: NodeJS.Timeout;
 
-  constructor(accepted: Socket, endpoint: Endpoint, pid: number | undefined, host: ConnectionHost) {
+  constructor(accepted: Accepted, endpoint: Endpoint, pid: number | undefined, host: ConnectionHost) {
     this.endpoint = endpoint;
     this.who = { pid, grant: endpoint.grant?.id };
     let take: ChannelEvents["message"] | undefined;
@@ -61,18 +61,10 @@ export class Connection {
       refused: (why) => host.refused(this, why),
       closed: () => {
         this.closed = true;
-        clearTimeout(this.#helloTimer);
         for (const listener of this.#onClose) listener();
         host.closed(this);
       },
     });
-    // After a long stretch of work, timers fire before the sockets are read. The second step lets a hello in first.
-    const dropIfSilent = (): void => {
-      if (this.greeted) return;
-      if (this.channel.idle) this.channel.drop("No hello came in time.");
-      else this.#helloTimer.refresh();
-    };
-    this.#helloTimer = setTimeout(() => setImmediate(dropIfSilent), STALL_MS);
   }
 
   async #answerFront(reply: Promise<Secret>): Promise<void> {

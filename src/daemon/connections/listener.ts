@@ -1,17 +1,19 @@
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { chmodSync, lstatSync, mkdirSync, rmSync, watch, writeFileSync } from "node:fs";
-import { connect, createServer, type Server, type Socket } from "node:net";
+import { connect, createServer, type Server } from "node:net";
 import { basename, dirname } from "node:path";
 import { cannot, errnoOf, VaultError } from "../../base/errors.js";
 import { isMarkedAlive, markAlive } from "../../system/liveness.js";
 import { restrictPipe } from "../../system/pipe-access.js";
 import { type PipeTokens, pipeTokensPath } from "../../system/pipe-tokens.js";
 import { checkFolder, checkSocket, foreignSocket } from "../../system/socket-checks.js";
+import { type Accepted, takeConnections } from "../../system/socket-handle.js";
 import { acquireLock } from "../../vault/file/write-lock.js";
 
 /** What a listener tells its owner. */
 export interface ListenerEvents {
-  accept(socket: Socket, tokens: PipeTokens | undefined): void;
+  accept(socket: Accepted, tokens: PipeTokens | undefined): void;
   /** The socket was deleted, as systemd does at logout, so no client can reach it any more. */
   lost(): void;
 }
@@ -19,13 +21,11 @@ export interface ListenerEvents {
 /** Stops listening and removes the socket. */
 export type StopListening = () => void;
 
-function bind(address: string, accept: (socket: Socket) => void): Promise<Server> {
-  return new Promise((resolve, reject) => {
-    const server = createServer({ pauseOnConnect: true }, accept);
-    // This stays attached, so that a failed accept, as when descriptors run out, is no crash.
-    server.on("error", reject);
-    server.listen({ path: address, backlog: 1024 }, () => resolve(server));
-  });
+async function bind(address: string, accept: (socket: Accepted) => void): Promise<Server> {
+  const server = createServer().listen({ path: address, backlog: 1024 });
+  await once(server, "listening");
+  takeConnections(server, accept);
+  return server;
 }
 
 /** Only a refusal shows that a socket is dead. A busy or stopped daemon is still alive. */

@@ -1,10 +1,11 @@
-import type { Socket } from "node:net";
 import type { VaultEvent } from "../../protocol/events.js";
-import { MAX_CONNECTIONS } from "../../protocol/limits.js";
+import { MAX_CONNECTIONS, STALL_MS } from "../../protocol/limits.js";
 import { peerReader } from "../../system/peer-credentials.js";
-import { descriptorOf } from "../../system/socket-handle.js";
+import type { Accepted } from "../../system/socket-handle.js";
 import type { Audit } from "../logs/audit.js";
 import { Connection, type ConnectionHost, type Endpoint } from "./connection.js";
+
+const RECHECK_MS = 250;
 
 /** Every connected client. Decides who gets in, and who has to make room. */
 export class ConnectionPool implements Iterable<Connection> {
@@ -12,6 +13,7 @@ export class ConnectionPool implements Iterable<Connection> {
   readonly #readPeer = peerReader();
   readonly #audit: Audit;
   readonly #host: ConnectionHost;
+  #helloTimer: NodeJS.Timeout | undefined;
 
   constructor(audit: Audit, answers: Pick<ConnectionHost, "handle" | "front">) {
     this.#audit = audit;
@@ -31,15 +33,30 @@ export class ConnectionPool implements Iterable<Connection> {
     return this.#readPeer !== undefined;
   }
 
-  accept(socket: Socket, endpoint: Endpoint): void {
-    const peer = this.#readPeer?.(descriptorOf(socket));
+  accept(socket: Accepted, endpoint: Endpoint): void {
+    const peer = this.#readPeer?.(socket.fd);
     // Root can read our memory anyway. It is let in on grants, for containers that run as root.
     const welcome =
       !this.#readPeer || peer?.uid === process.getuid?.() || (peer?.uid === 0 && endpoint.grant !== undefined);
     if (!welcome)
       this.#audit.record({ action: "connect", outcome: "denied", detail: `uid ${peer?.uid}`, pid: peer?.pid });
     if (welcome && this.#makeRoom(endpoint)) this.#all.add(new Connection(socket, endpoint, peer?.pid, this.#host));
-    else socket.destroy();
+    else socket.close();
+    this.#awaitHellos(STALL_MS);
+  }
+
+  /** After a long stretch of work, timers fire before the sockets are read. The second step lets a hello in first. */
+  #awaitHellos(ms: number): void {
+    this.#helloTimer ??= setTimeout(() => setImmediate(() => this.#dropSilent()), ms);
+  }
+
+  #dropSilent(): void {
+    this.#helloTimer = undefined;
+    for (const { greeted, channel, opened } of this.#all) {
+      if (greeted) continue;
+      if (channel.idle && performance.now() - opened >= STALL_MS) channel.drop("No hello came in time.");
+      else this.#awaitHellos(RECHECK_MS);
+    }
   }
 
   /** Tells the subscribers of the vault, and of those that it is a layer of. On a grant, only its names are told. */
