@@ -4,6 +4,13 @@
 
 const OFF = "The hook is off here, since env-vault run chose the values. Unset __env_vault_off to turn it on.";
 
+/** What chooses the vault and the daemon. */
+const HERE = `"$PWD \${ENV_VAULT_SOCK-} \${ENV_VAULT_ENV-} \${ENV_VAULT_FILE-}"`;
+
+/** Succeeds at most prompts. It is no function, since bash copies a function's body at each call. */
+const IS_UNCHANGED = `[[ \${__env_vault_place-} == ${HERE} && -z $__env_vault_socket\${__env_vault_off-} ]] &&
+    command env-vault __hook unchanged "\${__env_vault_token:-0}"`;
+
 /** What bash and zsh share. Each defines `__env_vault_kind`, and a hook that calls `__env_vault_prompt`. */
 const POSIX = `__env_vault_say() { printf 'env-vault: %s\\n' "$1" >&2; }
 __env_vault_note() { __env_vault_token=$1; }
@@ -33,11 +40,8 @@ __env_vault_unload() {
 }
 __env_vault_prompt() {
   [[ -z \${__env_vault_off-} ]] || return 0
-  local __env_vault_lines __env_vault_here="$PWD \${ENV_VAULT_SOCK-} \${ENV_VAULT_ENV-} \${ENV_VAULT_FILE-}"
-  if [[ $__env_vault_here == "\${__env_vault_place-}" ]]; then
-    [[ -z $__env_vault_socket || -S $__env_vault_socket ]] || return 0
-    [[ -z $__env_vault_socket ]] && command env-vault __hook unchanged "\${__env_vault_token:-0}" 2>/dev/null && return
-  fi
+  local __env_vault_lines __env_vault_here=${HERE}
+  [[ $__env_vault_here != "\${__env_vault_place-}" || -z $__env_vault_socket || -S $__env_vault_socket ]] || return 0
   __env_vault_place=$__env_vault_here __env_vault_socket=
   if __env_vault_lines=$(exec env-vault __hook "$1" "\${__env_vault_token:-0}"); then eval "$__env_vault_lines"
   else __env_vault_unload; fi
@@ -57,8 +61,13 @@ __env_vault_kind() {
   esac
 }
 __env_vault_hook() {
-  # A trace would print the values, and allexport would export the lines that hold them.
-  { local __env_vault_status=$? __env_vault_options=\${-//[^xva]/}; set +xva; } 2>/dev/null
+  {
+    local __env_vault_status=$?
+    ${IS_UNCHANGED} && return "$__env_vault_status"
+    # A trace would print the values, and allexport would export the lines that hold them.
+    local __env_vault_options=\${-//[^xva]/}
+    set +xva
+  } 2>/dev/null
   __env_vault_prompt bash
   [[ -z $__env_vault_options ]] || set -"$__env_vault_options"
   { return "$__env_vault_status"; } 2>/dev/null
@@ -79,7 +88,7 @@ __env_vault_kind() {
 __env_vault_hook() {
   # A trace would print the values, and a global alias would change them.
   emulate -L zsh -o no_xtrace -o no_verbose -o no_aliases -o no_all_export -o no_warn_create_global
-  __env_vault_prompt zsh
+  ${IS_UNCHANGED} 2>/dev/null || __env_vault_prompt zsh
   return 0
 }
 autoload -Uz add-zsh-hook
