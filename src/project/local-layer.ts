@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { exists } from "../system/one-look.js";
 
 const LOCAL = ".local";
 
@@ -9,5 +9,5 @@ export function localLayerOf(path: string): string {
 
 /** The vault whose local layer `path` is, if it is one. */
 export function ownerOf(path: string): string | undefined {
-  return path.endsWith(LOCAL) && existsSync(path.slice(0, -LOCAL.length)) ? path.slice(0, -LOCAL.length) : undefined;
+  return path.endsWith(LOCAL) && exists(path.slice(0, -LOCAL.length)) ? path.slice(0, -LOCAL.length) : undefined;
 }

@@ -1,8 +1,9 @@
-import { existsSync, lstatSync, readdirSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { splitList } from "../base/list.js";
 import { dataFolder } from "../system/folders.js";
+import { linkStatsOf, statsOf } from "../system/one-look.js";
 import { variable, workingFolder } from "../system/surroundings.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 
@@ -46,14 +47,14 @@ function* upward(start: string): Generator<string> {
 /** Anyone can leave a vault in a shared folder such as /tmp, to feed us values. Root could do that anyway. */
 function checkOwner(path: string): void {
   const uid = process.getuid?.();
-  const owners = [lstatSync(path).uid, statSync(path, { throwIfNoEntry: false })?.uid ?? 0];
+  const owners = [linkStatsOf(path)?.uid, statsOf(path)?.uid ?? 0].map(Number);
   if (uid === undefined || owners.every((owner) => owner === uid || owner === 0)) return;
   throw new VaultError("DENIED", `${path} belongs to another user. If you trust it, name it with --file.`);
 }
 
 function isThere(path: string): boolean {
   try {
-    return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+    return linkStatsOf(path) !== undefined;
   } catch {
     return false;
   }

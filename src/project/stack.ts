@@ -1,8 +1,8 @@
 // The files that one vault stands for. Lowest first: its base, the base's local layer, itself, its local layer.
 
-import { existsSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { VaultError } from "../base/errors.js";
+import { exists, statsOf } from "../system/one-look.js";
 import { readDocument, readExtends } from "../vault/file/load.js";
 import { likelyVaultPath, realVaultPath } from "../vault/file/path.js";
 import { localLayerOf, ownerOf } from "./local-layer.js";
@@ -12,14 +12,14 @@ const MAX_BASES = 16;
 
 /** Nobody named a layer, so it must not be a file that another user left beside the vault. */
 function checkLayerOwner(path: string, top: string): void {
-  const { uid } = statSync(path);
-  if (uid === 0 || uid === (process.getuid?.() ?? uid) || uid === statSync(top).uid) return;
+  const uid = Number(statsOf(path)?.uid);
+  if (uid === 0 || uid === (process.getuid?.() ?? uid) || uid === Number(statsOf(top)?.uid)) return;
   throw new VaultError("DENIED", `${path} belongs to another user, so it cannot be a layer of ${top}.`);
 }
 
 function findBase(path: string, recorded: string): string {
   const base = resolve(dirname(path), recorded);
-  if (existsSync(base)) return realVaultPath(base);
+  if (exists(base)) return realVaultPath(base);
   throw new VaultError("NO_VAULT", `${path} extends ${base}, which does not exist.`, { next: "extend", vault: path });
 }
 
@@ -42,7 +42,7 @@ export function stackOf(path: string, local = true, extendsOf: (path: string) =>
   add(top, [top]);
   return [...shared].flatMap((vault) => {
     const layer = localLayerOf(vault);
-    if (!(local || layer === path) || !existsSync(layer)) return [vault];
+    if (!(local || layer === path) || !exists(layer)) return [vault];
     checkLayerOwner(layer, top);
     return [vault, layer];
   });
@@ -63,7 +63,7 @@ export function environmentsAbove(path: string, layers: readonly string[]): stri
   return layers.flatMap((layer) => {
     const sibling = likelyVaultPath(join(dirname(layer), basename(path)));
     const isOther = basename(layer) === PROJECT_VAULT && sibling !== path && !layers.includes(sibling);
-    return isOther && existsSync(sibling) && !knownStackOf(sibling, false).includes(path) ? sibling : [];
+    return isOther && exists(sibling) && !knownStackOf(sibling, false).includes(path) ? sibling : [];
   });
 }
 

@@ -59,10 +59,13 @@ export class RelockClock {
 
   /** The monotonic clock misses sleep, and the wall clock can be set back. Each step counts the one that ran further. */
   #now(): number {
-    const [monotonic, wall] = [performance.now(), Date.now()];
-    const [awake, byWall] = [monotonic - this.#monotonic, wall - this.#wall];
+    const monotonic = performance.now();
+    const wall = Date.now();
+    const awake = monotonic - this.#monotonic;
+    const byWall = wall - this.#wall;
     this.#elapsed += byWall > awake + JITTER_MS ? byWall : awake;
-    [this.#monotonic, this.#wall] = [monotonic, wall];
+    this.#monotonic = monotonic;
+    this.#wall = wall;
     return this.#elapsed;
   }
 

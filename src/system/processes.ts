@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { closeSync, openSync, readSync } from "node:fs";
 
 /** What Linux tells anyone about a process. */
 export interface ProcessStat {
@@ -9,17 +9,26 @@ export interface ProcessStat {
   terminalGroup: number;
 }
 
+/** Enough for a name and the fields that follow it. */
+const start = Buffer.alloc(256);
+
 /** Undefined if the process has gone, or the system has no `/proc`. */
 export function processStat(pid: number | "self" | undefined): ProcessStat | undefined {
+  let fd: number | undefined;
   try {
+    fd = openSync(`/proc/${pid}/stat`, "r");
+    const text = start.toString("utf8", 0, readSync(fd, start, 0, start.length, 0));
     // The name may itself hold spaces and brackets.
-    const [, name = "", rest = ""] = /^\d+ \((.*)\) (.*)/s.exec(readFileSync(`/proc/${pid}/stat`, "utf8")) ?? [];
-    const [, parent, group, , , terminalGroup] = rest.split(" ");
-    return rest
-      ? { name, parent: Number(parent), group: Number(group), terminalGroup: Number(terminalGroup) }
-      : undefined;
+    const end = text.lastIndexOf(")");
+    const fields = text.slice(end).split(" ", 7);
+    const name = text.slice(text.indexOf("(") + 1, end);
+    return end < 0
+      ? undefined
+      : { name, parent: Number(fields[2]), group: Number(fields[3]), terminalGroup: Number(fields[6]) };
   } catch {
     return undefined;
+  } finally {
+    if (fd !== undefined) closeSync(fd);
   }
 }
 

@@ -1,7 +1,7 @@
-import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { folderFrom, homeFolder, stateFolder } from "./folders.js";
+import { statsOf } from "./one-look.js";
 import { variable, workingFolder } from "./surroundings.js";
 
 /** A socket's path must fit `sun_path`, and Node cuts a longer one short in silence. */
@@ -34,8 +34,8 @@ export function addressIn(folder: string, name: string): string {
 /** `su` keeps the runtime folder of the user who ran it, a login may name one that was never made, and WSL shares it. */
 function isUsable(folder: string): boolean {
   try {
-    const stats = statSync(folder);
-    return stats.isDirectory() && stats.uid === process.getuid?.() && !(stats.mode & 0o022);
+    const stats = statsOf(folder);
+    return stats?.isDirectory() === true && Number(stats.uid) === process.getuid?.() && !(stats.mode & 0o022n);
   } catch {
     return false;
   }

@@ -3,7 +3,7 @@
 /** Where a command was started. */
 export interface Surroundings {
   folder: string;
-  variables: Readonly<Record<string, string | undefined>>;
+  variables: ReadonlyMap<string, string>;
 }
 
 let borrowed: Surroundings | undefined;
@@ -13,7 +13,7 @@ export function workingFolder(): string {
 }
 
 export function variable(name: string): string | undefined {
-  return (borrowed?.variables ?? process.env)[name];
+  return borrowed ? borrowed.variables.get(name) : process.env[name];
 }
 
 /** Runs `look`, which must not wait for anything, as if this process had been started in `surroundings`. */

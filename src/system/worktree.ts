@@ -1,5 +1,6 @@
-import { readFileSync, realpathSync, statSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
+import { statsOf } from "./one-look.js";
 
 function commonFolderOf(top: string): string {
   const own = resolve(top, readFileSync(join(top, ".git"), "utf8").replace(/^gitdir: |\s+$/g, ""));
@@ -11,7 +12,7 @@ function commonFolderOf(top: string): string {
 export function mainWorktreePath(path: string): string {
   try {
     for (let top = dirname(path); top !== dirname(top); top = dirname(top)) {
-      const stats = statSync(join(top, ".git"), { throwIfNoEntry: false });
+      const stats = statsOf(join(top, ".git"));
       if (!stats) continue;
       const common = stats.isFile() ? commonFolderOf(top) : undefined;
       if (common === undefined) return path;

@@ -1,4 +1,3 @@
-import { statSync } from "node:fs";
 import { dirname } from "node:path";
 import { ResponseError } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
@@ -10,6 +9,7 @@ import { locateVault, passedOver } from "../../project/locate.js";
 import { environmentsAbove } from "../../project/stack.js";
 import { type Failure, fromFailure } from "../../protocol/failure.js";
 import type { Caller } from "../../protocol/methods.js";
+import { inOneLook, statsOf } from "../../system/one-look.js";
 import { processNames } from "../../system/processes.js";
 import { daemonAddress } from "../../system/socket-address.js";
 import { checkSocket } from "../../system/socket-checks.js";
@@ -25,12 +25,14 @@ import { encodeAnswer, notMine, readInvocation } from "./wire.js";
 /** With more, starting Node is the smaller part of `run` and `export`, and a declined answer would be costly. */
 const MAX_VALUES = 2000;
 
+let rootInode: bigint | undefined;
+
 /** Whether Node, started in the same place, would see the same files and come to this daemon. */
 function isOurs({ address }: Services, { folder, inodes }: Invocation): boolean {
-  const seen = ["/", folder].map((path) => statSync(path, { bigint: true }).ino).join(" ");
-  if (seen !== inodes || daemonAddress() !== address) return false;
+  rootInode ??= statsOf("/")?.ino;
+  if (inodes !== `${rootInode} ${statsOf(folder)?.ino}` || daemonAddress() !== address) return false;
   // The front has checked who listens, so the way to a private folder need not be walked.
-  return (statSync(dirname(address)).mode & 0o077) === 0 || checkSocket(address) === "ours";
+  return (Number(statsOf(dirname(address))?.mode ?? 0o777) & 0o077) === 0 || checkSocket(address) === "ours";
 }
 
 /** Works out what the words mean. To be called within the invocation's surroundings. */
@@ -77,22 +79,24 @@ function commandJob(daemon: Services, invocation: Invocation): Job | undefined {
     label,
     answer: (open) => answer({ vault: open(file, everyday.choice.local), everyday, invocation }),
     // Node completes names from the file, unless the socket may be a grant.
-    isLogged: !invocation.isCompletion || Boolean(invocation.variables.ENV_VAULT_SOCK),
+    isLogged: !invocation.isCompletion || Boolean(invocation.variables.get("ENV_VAULT_SOCK")),
   };
 }
 
-function promptJob(invocation: Invocation, shell: string): Job | undefined {
+function promptJob({ sessions }: Services, invocation: Invocation, shell: string): Job | undefined {
   const dialect = DIALECTS.get(shell);
   // Several vaults side by side are resolved by a client, which does not wipe what it has read.
-  if ((!dialect && shell !== UNCHANGED) || /[,\s]/.test(invocation.variables.ENV_VAULT_ENV ?? "")) return undefined;
+  if ((!dialect && shell !== UNCHANGED) || /[,\s]/.test(invocation.variables.get("ENV_VAULT_ENV") ?? ""))
+    return undefined;
   const there = <T>(look: () => T): T => within(invocation, look);
   const [token = ""] = invocation.words;
+  const statusOf = (file: string) => sessions.status(file);
   return {
     label: "env-vault hook",
     answer: async (open) =>
       dialect
         ? { kind: "P", pieces: await answerPrompt({ token, open, there }, dialect) }
-        : { kind: "P", pieces: [], code: (await isUnchanged({ token, open, there })) ? 0 : 1 },
+        : { kind: "P", pieces: [], code: (await isUnchanged({ token, open, there, statusOf })) ? 0 : 1 },
     isLogged: true,
   };
 }
@@ -100,7 +104,8 @@ function promptJob(invocation: Invocation, shell: string): Job | undefined {
 async function answerFront(daemon: Services, connection: Connection, params: unknown): Promise<Secret | undefined> {
   const invocation = connection.endpoint.grant ? undefined : readInvocation(params);
   if (!invocation || !within(invocation, () => isOurs(daemon, invocation))) return undefined;
-  const job = invocation.shell === undefined ? commandJob(daemon, invocation) : promptJob(invocation, invocation.shell);
+  const job =
+    invocation.shell === undefined ? commandJob(daemon, invocation) : promptJob(daemon, invocation, invocation.shell);
   if (!job) return undefined;
   connection.greeted = true;
   connection.who.client = job.label.slice(0, 200);
@@ -123,7 +128,7 @@ async function answerFront(daemon: Services, connection: Connection, params: unk
     const reply = answer && encodeAnswer(answer);
     if (reply && job.isLogged && entries.length > 0) {
       const names = processNames(connection.who.pid);
-      for (const entry of entries) daemon.audit.record({ ...entry, ...names });
+      for (const entry of entries) daemon.audit.record(Object.assign(entry, names));
     }
     return reply;
   } finally {
@@ -133,5 +138,5 @@ async function answerFront(daemon: Services, connection: Connection, params: unk
 
 /** The reply to the native front's request. Every failure is "not mine": Node meets it again, and words it. */
 export async function serveFront(daemon: Services, connection: Connection, params: unknown): Promise<Secret> {
-  return (await answerFront(daemon, connection, params).catch(() => undefined)) ?? notMine();
+  return (await inOneLook(() => answerFront(daemon, connection, params)).catch(() => undefined)) ?? notMine();
 }

@@ -34,21 +34,35 @@ export interface Answer {
 /** Undefined for anything but a well-formed request in UTF-8. */
 export function readInvocation(params: unknown): Invocation | undefined {
   const text = Array.isArray(params) && typeof params[0] === "string" ? utf8(Buffer.from(params[0], "hex")) : undefined;
-  const fields = text?.split("\0") ?? [];
-  const all = (tag: string): string[] => fields.filter((field) => field[0] === tag).map((field) => field.slice(1));
-  const [[folder], [inodes]] = [all("d"), all("i")];
+  const words: string[] = [];
+  const guarded = new Set<string>();
+  const variables = new Map<string, string>();
+  const single = new Map<string, string>();
+  for (const field of text?.split("\0") ?? []) {
+    const tag = field.charAt(0);
+    const rest = field.slice(1);
+    if (tag === "w") words.push(rest);
+    else if (tag === "n") guarded.add(rest);
+    else if (tag !== "v") single.set(tag, rest);
+    else {
+      const name = rest.slice(0, rest.indexOf("="));
+      // Of two variables of one name, `getenv` gives the first.
+      if (!variables.has(name)) variables.set(name, rest.slice(name.length + 1));
+    }
+  }
+  const folder = single.get("d");
+  const inodes = single.get("i");
   if (folder === undefined || inodes === undefined) return undefined;
-  const pairs = all("v").map((pair) => [pair.slice(0, pair.indexOf("=")), pair.slice(pair.indexOf("=") + 1)]);
+  const shell = single.get("h");
   return {
     folder,
     inodes,
-    // Of two variables of one name, `getenv` gives the first.
-    variables: Object.fromEntries(pairs.reverse()),
-    words: all("w"),
-    isCompletion: fields.includes("c"),
-    shell: all("h")[0],
-    printsToTerminal: fields.includes("t"),
-    guarded: new Set(all("n")),
+    variables,
+    words,
+    shell,
+    guarded,
+    isCompletion: single.has("c"),
+    printsToTerminal: single.has("t"),
   };
 }
 

@@ -2,6 +2,7 @@
 import { andThen, inSlices } from "../../base/slices.js";
 import { isOperation, type Method, type Params, policyOf } from "../../protocol/methods.js";
 import { checkingParams } from "../../protocol/parse-params.js";
+import { inOneLook } from "../../system/one-look.js";
 import { readAhead } from "../../vault/file/read-ahead.js";
 import type { Connection } from "../connections/connection.js";
 import { type Request, subjectOf } from "./request.js";
@@ -28,7 +29,7 @@ export function whenPrepared<M extends Method>(
   // The result is boxed, so that the next request waits for this one's start and not for its end.
   const prepareAndStart = () =>
     andThen(inSlices(checkingParams(method, fields), pace), (params) =>
-      andThen(readFilesAhead(request, method), () => ({ result: start(params) })),
+      inOneLook(() => andThen(readFilesAhead(request, method), () => ({ result: start(params) }))),
     );
   const started = andThen(lastStarts.get(connection), prepareAndStart);
   if (!(started instanceof Promise)) return started.result;

@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { printable } from "../../base/printable.js";
+import type { VaultStatus } from "../../protocol/events.js";
 import type { Caller } from "../../protocol/methods.js";
 import { tagOf } from "../../system/hooked.js";
 import { shorten } from "../../system/path-text.js";
@@ -20,9 +21,13 @@ export interface Prompt {
   token: string;
   /** The way to a vault in the daemon. Undefined where none runs. */
   open: ((file: string) => Caller) | undefined;
+  /** The state of a vault, where that can be had without a request, which would look at every other vault too. */
+  statusOf?(file: string): Status;
   /** Runs `look` in the shell's folder, with its variables. */
   there<T>(look: () => T): T;
 }
+
+type Status = Omit<VaultStatus, "others">;
 
 interface Outcome {
   values?: [string, Uint8Array][];
@@ -34,9 +39,8 @@ interface Outcome {
 /** Every program that the shell starts has to carry them, and none starts if they are too large. */
 const [MAX_VARIABLES, MAX_BYTES] = [2000, 256 * 1024];
 
-async function statesOf(vault: Caller): Promise<LayerState[]> {
-  const { layers, ...state } = await vault.call("status", {});
-  return layers ?? [state];
+function statesIn(status: Status): LayerState[] {
+  return status.layers ?? [status];
 }
 
 async function load(vaults: Caller[], infos: SecretInfo[], dialect: Dialect): Promise<Outcome> {
@@ -62,16 +66,16 @@ function nextExpiry(infos: SecretInfo[]): number | undefined {
 }
 
 /** Looks at the vaults. Gives all that the outcome depends on, and a way to it. */
-async function look({
-  open,
-  there,
-}: Prompt): Promise<[facts: string, outcome: (dialect: Dialect) => Promise<Outcome>]> {
+async function look(prompt: Prompt): Promise<[facts: string, outcome: (dialect: Dialect) => Promise<Outcome>]> {
+  const { open, statusOf, there } = prompt;
   const failure = (error: unknown): Outcome => ({ messages: [there(() => explain(error))] });
   try {
     const files = there(projectVaultsHere);
     const vaults = open ? files.map((file) => open(file)) : [];
     const layers = open
-      ? (await Promise.all(vaults.map(statesOf))).flat()
+      ? (statusOf ? files.map(statusOf) : await Promise.all(vaults.map((vault) => vault.call("status", {})))).flatMap(
+          statesIn,
+        )
       : files.flatMap((file) => knownStackOf(file, false)).map((vault) => ({ vault, locked: true, confirm: false }));
     const outcome = async (dialect: Dialect): Promise<Outcome> => {
       for (const { vault, locked } of layers) if (!locked) await readAhead(vault);

@@ -21,9 +21,10 @@ function skipSpace(bytes: Uint8Array, start: number): number {
 
 /** The index of the quote that closes the string which opens at `open`. */
 function stringEnd(bytes: Uint8Array, open: number): number {
-  for (let at = open + 1; at < bytes.length; at++) {
-    if (bytes[at] === QUOTE) return at;
-    if (bytes[at] === BACKSLASH) at++;
+  for (let at = bytes.indexOf(QUOTE, open + 1); at >= 0; at = bytes.indexOf(QUOTE, at + 1)) {
+    let escapes = 0;
+    while (bytes[at - escapes - 1] === BACKSLASH) escapes++;
+    if (escapes % 2 === 0) return at;
   }
   throw notJson();
 }

@@ -1,5 +1,6 @@
-import { type BigIntStats, closeSync, constants, fstatSync, openSync, readFileSync, readSync, statSync } from "node:fs";
+import { type BigIntStats, closeSync, constants, fstatSync, openSync, readFileSync, readSync } from "node:fs";
 import { cannot, VaultError } from "../../base/errors.js";
+import { statsOf } from "../../system/one-look.js";
 import { checkFileSize } from "../limits.js";
 import type { Document, SignedDocument } from "./document.js";
 import { parse } from "./format.js";
@@ -42,7 +43,7 @@ export class Stamp {
   /** With `thorough`, always opens the file, which also makes a network file system ask its server. */
   matches(path: string, thorough = false): boolean {
     try {
-      if (this.#settled && !thorough) return this.#sameStats(statSync(path, { bigint: true }));
+      if (this.#settled && !thorough) return this.#sameStats(statsOf(path));
       const settled = Date.now() - Number(this.#stats.ctimeMs) > CLOCK_STEP_MS;
       const same = withFile(path, (fd) => this.#sameStats(fstatSync(fd, { bigint: true })) && this.#sameTail(fd));
       this.#settled = same && settled;
@@ -52,10 +53,10 @@ export class Stamp {
     }
   }
 
-  #sameStats(now: BigIntStats): boolean {
+  #sameStats(now: BigIntStats | undefined): boolean {
     const then = this.#stats;
     return (
-      now.ino === then.ino && now.size === then.size && now.mtimeNs === then.mtimeNs && now.ctimeNs === then.ctimeNs
+      now?.ino === then.ino && now.size === then.size && now.mtimeNs === then.mtimeNs && now.ctimeNs === then.ctimeNs
     );
   }
 

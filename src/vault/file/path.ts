@@ -1,6 +1,6 @@
-import { realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { cannot, errnoOf, VaultError } from "../../base/errors.js";
+import { realPathOf } from "../../system/one-look.js";
 
 /** The error for a vault file that could not be opened. */
 export function unreadable(path: string, error: unknown): VaultError {
@@ -15,7 +15,7 @@ export function unreadable(path: string, error: unknown): VaultError {
 /** Like {@link realVaultPath}, for a file that may be gone or may not exist yet. */
 export function likelyVaultPath(path: string): string {
   try {
-    return realpathSync.native(path);
+    return realPathOf(path);
   } catch {
     return path === dirname(path) ? path : join(likelyVaultPath(dirname(path)), basename(path));
   }
@@ -24,7 +24,7 @@ export function likelyVaultPath(path: string): string {
 /** The one path by which a vault is known. Writing there is what keeps a symlinked vault a symlink. */
 export function realVaultPath(path: string): string {
   try {
-    return realpathSync.native(path);
+    return realPathOf(path);
   } catch (error) {
     throw unreadable(path, error);
   }

@@ -1,0 +1,50 @@
+// Finding a vault, reading its layers and checking them all ask about the same few files. Within one look the system is
+// asked once about each, so a request also sees each file in one state.
+import { type BigIntStats, lstatSync, realpathSync, statSync } from "node:fs";
+
+let isLooking = false;
+const memories: Map<string, unknown>[] = [];
+
+/** Runs `task`, which must change no file that it looks at. What comes after its first `await` is outside the look. */
+export function inOneLook<T>(task: () => T): T {
+  if (isLooking) return task();
+  isLooking = true;
+  try {
+    return task();
+  } finally {
+    isLooking = false;
+    for (const memory of memories) memory.clear();
+  }
+}
+
+/** Gives a function that calls `ask` once a look for each path. An error is not remembered. */
+export function oncePerLook<T>(ask: (path: string) => T): (path: string) => T {
+  const memory = new Map<string, T>();
+  memories.push(memory);
+  return (path) => {
+    if (!isLooking) return ask(path);
+    if (!memory.has(path)) memory.set(path, ask(path));
+    return memory.get(path) as T;
+  };
+}
+
+const IF_THERE = { bigint: true, throwIfNoEntry: false } as const;
+
+/** Of the file at `path`, or of the link that is there. Undefined if there is neither. */
+export const linkStatsOf = oncePerLook((path): BigIntStats | undefined => lstatSync(path, IF_THERE));
+
+/** Of the file at `path`, or of the one that a link there leads to. Undefined if there is none. */
+export const statsOf = oncePerLook((path): BigIntStats | undefined => {
+  const stats = linkStatsOf(path);
+  return stats?.isSymbolicLink() ? statSync(path, IF_THERE) : stats;
+});
+
+export const realPathOf = oncePerLook((path) => realpathSync.native(path));
+
+export function exists(path: string): boolean {
+  try {
+    return statsOf(path) !== undefined;
+  } catch {
+    return false;
+  }
+}
