@@ -26,21 +26,21 @@ export function encodeInto(bytes: Uint8Array, out: Uint8Array, start: number): n
 }
 
 /** Decodes padded base64 over itself. Gives the number of bytes, or undefined if it is malformed. */
-export function decodeInPlace(text: Uint8Array): number | undefined {
-  if (text.length % 4 !== 0) return undefined;
-  let end = text.length;
-  while (end > 0 && end > text.length - 2 && text[end - 1] === PAD) end--;
+export function decodeInPlace(text: Uint8Array, start = 0, padded = text.length): number | undefined {
+  if ((padded - start) % 4 !== 0) return undefined;
+  let end = padded;
+  while (end > start && end > padded - 2 && text[end - 1] === PAD) end--;
   let length = 0;
   let group = 0;
   let bits = 0;
-  for (let index = 0; index < end; index++) {
+  for (let index = start; index < end; index++) {
     const sextet = SEXTETS[text[index] as number] as number;
     if (sextet < 0) return undefined;
     group = ((group << 6) | sextet) & 0xffff;
     bits += 6;
     if (bits >= 8) {
       bits -= 8;
-      text[length++] = group >> bits;
+      text[start + length++] = group >> bits;
     }
   }
   return length;

@@ -61,13 +61,14 @@ function isMark(bytes: Uint8Array, open: number, close: number): boolean {
 function liftSecret(bytes: Uint8Array, open: number, close: number): Secret {
   const start = open + 1;
   let end = start;
-  for (let at = start; at < close; ) {
+  while (end < close && bytes[end] !== BACKSLASH) end++;
+  for (let at = end; at < close; ) {
     const character = characterAt(bytes, at);
     if (!(character < 0x80)) throw badSecret();
     at += widthAt(bytes, at);
     bytes[end++] = character;
   }
-  const length = decodeInPlace(bytes.subarray(start, end));
+  const length = decodeInPlace(bytes, start, end);
   if (length === undefined) throw badSecret();
   bytes.fill(0, start + length, close);
   return new Secret(bytes.subarray(start, start + length));
@@ -110,9 +111,10 @@ function* scan(bytes: Uint8Array): Work<{ secrets: Secret[]; cuts: number[] }> {
 
 function revive(value: unknown, secrets: Secret[]): unknown {
   if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map((item) => revive(item, secrets));
   const fields = value as Record<string, unknown>;
   if (Object.hasOwn(fields, MARK)) return secrets[fields[MARK] as number];
-  for (const key of Object.keys(fields)) fields[key] = revive(fields[key], secrets);
+  for (const key in fields) fields[key] = revive(fields[key], secrets);
   return value;
 }
 
@@ -128,10 +130,15 @@ export function decodeMessage(body: Secret): unknown {
 export function* decoding(body: Secret): Work<unknown> {
   const { secrets, cuts } = yield* scan(body.bytes);
   const bytes = Buffer.from(body.bytes.buffer, body.bytes.byteOffset, body.bytes.length);
+  const numbered = (index: number): string => index + bytes.toString("utf8", cuts[2 * index + 2], cuts[2 * index + 3]);
   let text = bytes.toString("utf8", 0, cuts[1]);
-  for (let index = 0; index < secrets.length; index++) {
-    text += index + bytes.toString("utf8", cuts[2 * index + 2], cuts[2 * index + 3]);
-    if ((index + 1) % STRIDE === 0) yield;
+  for (let first = 0; first < secrets.length; first += STRIDE) {
+    if (first > 0) yield;
+    // Joined, the short pieces die young.
+    text += secrets
+      .slice(first, first + STRIDE)
+      .map((_, at) => numbered(first + at))
+      .join("");
   }
   let message: unknown;
   try {

@@ -3,10 +3,10 @@ import { encodedLength, encodeInto } from "./base64.js";
 import { headerFor } from "./framing.js";
 
 // Within a JSON string each quote is escaped, so no name or note can produce this text.
-const PLACEHOLDER = '{"$secret":""}';
+const PLACEHOLDER = Buffer.from('{"$secret":""}');
 const MARKER = { $secret: "" };
-const CLOSE = '"}';
-const OPEN = PLACEHOLDER.slice(0, -CLOSE.length);
+/** Where in it the base64 goes. */
+const GAP = PLACEHOLDER.length - '"}'.length;
 
 /** One framed message, in memory that the caller wipes once it is sent. Its secrets never pass through a string. */
 export function encodeMessage(message: object): Secret {
@@ -17,15 +17,19 @@ export function encodeMessage(message: object): Secret {
     secrets.push(value);
     return MARKER;
   });
-  const pieces = secrets.length === 0 ? [text] : text.split(PLACEHOLDER);
-  const length = secrets.reduce((sum, secret) => sum + encodedLength(secret.bytes.length), Buffer.byteLength(text));
+  const textBytes = Buffer.byteLength(text);
+  const length = secrets.reduce((sum, secret) => sum + encodedLength(secret.bytes.length), textBytes);
   const header = headerFor(length);
   const frame = Buffer.from(new ArrayBuffer(header.length + length));
-  let at = 0;
-  pieces.forEach((piece, index) => {
-    const secret = secrets[index];
-    at += frame.write((index === 0 ? header : CLOSE) + piece + (secret ? OPEN : ""), at);
-    if (secret) at = encodeInto(secret.bytes, frame, at);
-  });
+  // The text starts out at the end, and moves forward piece by piece to make room for each secret.
+  let at = frame.write(header);
+  let from = frame.length - textBytes;
+  frame.write(text, from);
+  for (const secret of secrets) {
+    const gap = frame.indexOf(PLACEHOLDER, from) + GAP;
+    frame.copyWithin(at, from, gap);
+    at = encodeInto(secret.bytes, frame, at + gap - from);
+    from = gap;
+  }
   return new Secret(frame);
 }
