@@ -15,93 +15,90 @@ const FIRST_FIELDS = {
   version: ["version", "updated", "renamed", "expires", "value"],
 } satisfies Record<string, string[]>;
 
-/** An item of the file, and whether format 1 could not hold it. */
-interface Line {
-  text: string;
-  needsFormat2: boolean;
-}
-
+/** The fields of `item` that format 1 lacks. */
 function laterFields(item: object, first: readonly string[]): string[] {
   const fields = item as Record<string, unknown>;
-  const later: string[] = [];
-  for (const key in fields) if (fields[key] !== undefined && !first.includes(key)) later.push(key);
-  return later.length > 1 ? later.sort() : later;
+  return Object.keys(fields)
+    .filter((key) => fields[key] !== undefined && !first.includes(key))
+    .sort();
 }
 
-function ordered(item: object, first: readonly string[], later: readonly string[]): Record<string, unknown> {
+/** Whether `item` has only fields of format 1, in their order, as most have. */
+function isPlain(item: object, first: readonly string[]): boolean {
+  let at = 0;
+  for (const key in item) {
+    if ((item as Record<string, unknown>)[key] === undefined) continue;
+    at = first.indexOf(key, at) + 1;
+    if (at === 0) return false;
+  }
+  return true;
+}
+
+function hasLater(item: object, first: readonly string[]): boolean {
+  return !isPlain(item, first) && laterFields(item, first).length > 0;
+}
+
+function ordered(item: object, first: readonly string[]): object {
+  const fields = item as Record<string, unknown>;
   const result: Record<string, unknown> = {};
-  for (const key of first) result[key] = (item as Record<string, unknown>)[key];
-  for (const key of later) result[key] = (item as Record<string, unknown>)[key];
+  for (const key of [...first, ...laterFields(item, first)]) result[key] = fields[key];
   return result;
 }
 
-function lineOf(item: object, first: readonly string[], needsFormat2 = false): Line {
-  const later = laterFields(item, first);
-  return { text: JSON.stringify(ordered(item, first, later)), needsFormat2: needsFormat2 || later.length > 0 };
+function lineOf(item: object, first: readonly string[]): string {
+  return JSON.stringify(isPlain(item, first) ? item : ordered(item, first));
 }
 
-// A write changes few entries, so the lines of the rest are kept.
-const entryLines = new WeakMap<Entry, Line>();
-
-function entryLine(entry: Entry): Line {
-  let line = entryLines.get(entry);
-  if (line === undefined) {
-    const later = laterFields(entry, FIRST_FIELDS.entry);
-    const fields = ordered(entry, FIRST_FIELDS.entry, later);
-    let needsFormat2 = later.length > 0;
-    fields.versions = entry.versions.map((version) => {
-      const added = laterFields(version, FIRST_FIELDS.version);
-      needsFormat2 ||= added.length > 0;
-      return ordered(version, FIRST_FIELDS.version, added);
-    });
-    line = { text: JSON.stringify(fields), needsFormat2 };
-    entryLines.set(entry, line);
-  }
-  return line;
-}
-
-/** The entries that have been neither read nor written yet. */
-export function unseenEntries(entries: readonly Entry[]): Entry[] {
-  return entries.filter((entry) => !entryLines.has(entry));
-}
-
-function headLines({ options = {}, formerKeys, slots }: Document) {
-  return {
-    options: [lineOf(options, FIRST_FIELDS.options)].filter((line) => line.needsFormat2),
-    formerKeys: formerKeys.map((key) => lineOf(key, FIRST_FIELDS.formerKey, key.sealed === undefined)),
-    slots: slots.map((slot) =>
-      lineOf(slot, FIRST_FIELDS[slot.type], slot.type === "age" && !/^age1[0-9a-z]+$/.test(slot.recipient)),
-    ),
-  };
+function entryLine(entry: Entry): string {
+  if (entry.versions.every((version) => isPlain(version, FIRST_FIELDS.version)))
+    return lineOf(entry, FIRST_FIELDS.entry);
+  const versions = entry.versions.map((version) => ordered(version, FIRST_FIELDS.version));
+  return lineOf({ ...entry, versions }, FIRST_FIELDS.entry);
 }
 
 /** The earliest format that can hold `document`. */
-export function versionOf(document: Document): 1 | 2 {
-  const needs = (line: Line): boolean => line.needsFormat2;
-  const head = Object.values(headLines(document)).flat();
-  return head.some(needs) || document.entries.some((entry) => needs(entryLine(entry))) ? 2 : 1;
+export function versionOf({ options = {}, formerKeys, slots, entries }: Document): 1 | 2 {
+  const isLater =
+    hasLater(options, FIRST_FIELDS.options) ||
+    formerKeys.some((key) => key.sealed === undefined || hasLater(key, FIRST_FIELDS.formerKey)) ||
+    slots.some(
+      (slot) =>
+        hasLater(slot, FIRST_FIELDS[slot.type]) || (slot.type === "age" && !/^age1[0-9a-z]+$/.test(slot.recipient)),
+    ) ||
+    entries.some(
+      (entry) =>
+        hasLater(entry, FIRST_FIELDS.entry) ||
+        entry.versions.some((version) => hasLater(version, FIRST_FIELDS.version)),
+    );
+  return isLater ? 2 : 1;
 }
 
 const BETWEEN_LINES = ",\n    ";
 
-function list(name: string, lines: Line[]): string {
+function list(name: string, lines: string[]): string {
   if (lines.length === 0) return `  "${name}": [],\n`;
-  return `  "${name}": [\n    ${lines.map((line) => line.text).join(BETWEEN_LINES)}\n  ],\n`;
+  return `  "${name}": [\n    ${lines.join(BETWEEN_LINES)}\n  ],\n`;
 }
 
 /** The file up to its checksum. */
 export function* canonicalParts(document: Document, stage: string): Work<Buffer[]> {
   const entries: Buffer[] = [];
   yield* eachBatch(stage, document.entries, (batch, at) => {
-    const text = batch.map((entry) => entryLine(entry).text).join(BETWEEN_LINES);
+    const text = batch.map(entryLine).join(BETWEEN_LINES);
     entries.push(Buffer.from((at === 0 ? "\n    " : BETWEEN_LINES) + text));
   });
-  const lines = headLines(document);
+  const { options = {}, formerKeys, slots } = document;
   const head = [
     `{\n  "format": "env-vault",\n  "version": ${versionOf(document)},\n  "id": "${document.id}",\n  "keyId": "${document.keyId}",\n`,
-    ...lines.options.map(({ text }) => `  "options": ${text},\n`),
-    list("formerKeys", lines.formerKeys),
-    list("slots", lines.slots),
+    hasLater(options, FIRST_FIELDS.options) ? `  "options": ${lineOf(options, FIRST_FIELDS.options)},\n` : "",
+    list(
+      "formerKeys",
+      formerKeys.map((key) => lineOf(key, FIRST_FIELDS.formerKey)),
+    ),
+    list(
+      "slots",
+      slots.map((slot) => lineOf(slot, FIRST_FIELDS[slot.type])),
+    ),
     '  "entries": [',
   ];
   return [Buffer.from(head.join("")), ...entries, Buffer.from(entries.length > 0 ? "\n  ],\n" : "],\n")];

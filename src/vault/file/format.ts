@@ -5,7 +5,7 @@ import type { Secret } from "../../base/secret.js";
 import { atOnce, eachBatch, type Work } from "../../base/slices.js";
 import { Keys } from "../keys/keys.js";
 import { checkFileSize, MAX_FILE_BYTES, MAX_JSON_PARTS, MAX_SECRETS } from "../limits.js";
-import { canonicalParts, FORMAT_VERSION, unseenEntries, versionOf } from "./canonical.js";
+import { canonicalParts, FORMAT_VERSION, versionOf } from "./canonical.js";
 import { type Document, type Entry, entrySchema, fileSchema, type SignedDocument } from "./document.js";
 import { guessForeign, hasOurMarks, parseJson } from "./foreign.js";
 
@@ -38,11 +38,16 @@ function inOrder(entries: readonly Entry[]): boolean {
   return entries.every((entry, index) => (entries[index - 1]?.name ?? "") < entry.name);
 }
 
-/** Refuses a document that {@link parse} would not take. */
-function* checkReadable(document: Document): Work<void> {
+/** Refuses a document that {@link parse} would not take. The entries that it shares with `sound` need no look. */
+function* checkReadable(document: Document, sound: readonly Entry[]): Work<void> {
   let readable = v.is(contentSchema, { ...document, entries: [] }) && inOrder(document.entries);
+  let at = 0;
+  const isNew = (entry: Entry): boolean => {
+    while (at < sound.length && sound[at] !== entry && (sound[at] as Entry).name < entry.name) at++;
+    return sound[at] !== entry;
+  };
   yield* eachBatch("checking", document.entries, (batch) => {
-    readable &&= v.is(entriesSchema, unseenEntries(batch));
+    readable &&= v.is(entriesSchema, batch.filter(isNew));
   });
   if (!readable) throw new VaultError("FAILED", "That change would make the vault unreadable. Nothing was changed.");
 }
@@ -56,13 +61,13 @@ export function serialize(document: Document, keys: Keys): Buffer {
   return atOnce(serializing(document, keys));
 }
 
-/** {@link serialize}, as work. */
-export function* serializing(document: Document, keys: Keys): Work<Buffer> {
+/** {@link serialize}, as work. `before` is a state that has been read or written already. */
+export function* serializing(document: Document, keys: Keys, before?: Document): Work<Buffer> {
   const secrets = document.entries.length;
   if (secrets > MAX_SECRETS) {
     throw new VaultError("INVALID", `The vault would hold ${secrets} secrets. The limit is ${MAX_SECRETS}.`);
   }
-  yield* checkReadable(document);
+  yield* checkReadable(document, before?.entries ?? []);
   const parts = yield* canonicalParts(document, "writing");
   const checksum = yield* digest(parts);
   const bytes = Buffer.concat([...parts, endOfFile(checksum, keys.mac(checksum))]);

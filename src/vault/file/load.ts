@@ -93,15 +93,18 @@ export function documentOf({ path, content }: Source): SignedDocument {
 
 /** What comes before the entries, without the cost of parsing those. Not even the checksum vouches for it. */
 export function readHeader(path: string): Omit<Document, "entries"> {
-  const { bytes } = readVaultFile(path);
-  const end = bytes.indexOf(',\n  "entries": [');
-  return end < 0 ? parse(bytes, path) : JSON.parse(`${bytes.subarray(0, end)}}`);
+  const head = headOf(path, 64 * 1024);
+  const end = head.indexOf(',\n  "entries": [');
+  return end < 0 ? readDocument(path) : JSON.parse(`${head.slice(0, end)}}`);
 }
 
-function headOf(path: string): string {
-  const head = Buffer.alloc(200);
-  withFile(path, (fd) => readSync(fd, head));
-  return head.toString("latin1");
+function headOf(path: string, length = 200): string {
+  const head = Buffer.alloc(length);
+  return head.toString(
+    "utf8",
+    0,
+    withFile(path, (fd) => readSync(fd, head)),
+  );
 }
 
 const FORMAT_1 = /^\{\n {2}"format": "env-vault",\n {2}"version": 1,\n/;

@@ -177,7 +177,7 @@ export class Store {
   }
 
   *#replacement(document: Document, keys: Keys, basis: Stamp | undefined): Work<Replacement> {
-    const bytes = yield* serializing(document, keys);
+    const bytes = yield* serializing(document, keys, this.#vault.document);
     return {
       bytes,
       stillValid: () => {

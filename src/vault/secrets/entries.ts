@@ -62,12 +62,9 @@ export function withVersion(
 ): Entry {
   const version = (entry?.versions[0].version ?? 0) + 1;
   const sealed = keys.seal(valuePlace(name, { version, reference }), value);
-  const past = entry?.versions.slice(0, KEPT_VERSIONS - 1) ?? [];
-  return {
-    ...entry,
-    name,
-    versions: [{ version, updated: now(), expires, value: sealed, reference }, ...past],
-  };
+  const current = { version, updated: now(), expires, value: sealed, reference };
+  if (!entry) return { name, versions: [current] };
+  return { ...entry, name, versions: [current, ...entry.versions.slice(0, KEPT_VERSIONS - 1)] };
 }
 
 /** `entry` of `vault` with all its versions encrypted anew, under other keys or another name. */

@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { openDocument, parse, serialize } from "../../../src/vault/file/format.js";
+import { atOnce } from "../../../src/base/slices.js";
+import { openDocument, parse, serialize, serializing } from "../../../src/vault/file/format.js";
 import { keyFromIdentities } from "../../../src/vault/keys/unlock.js";
 import { FROZEN, FROZEN_IDENTITY, FROZEN_VALUES } from "../frozen.js";
 import { allVersions, edited, thrownBy } from "../scratch.js";
@@ -125,5 +126,18 @@ test("content that could not be read back is never written", () => {
     [{ ...entry, versions: [impossible] }],
   ]) {
     expect(() => serialize({ ...document, entries }, keys)).toThrow("would make the vault unreadable");
+    expect(() => atOnce(serializing({ ...document, entries }, keys, document))).toThrow(
+      "would make the vault unreadable",
+    );
+  }
+});
+
+test("the order in which an item got its fields changes no byte", () => {
+  const document = parse(FROZEN, "v1");
+  const reversed = (item) => Object.fromEntries(Object.entries(item).reverse());
+  const keys = openDocument(document, key, "v1");
+  for (const change of [reversed, (entry) => ({ ...entry, versions: entry.versions.map(reversed) })]) {
+    const shuffled = { ...document, slots: document.slots.map(reversed), entries: document.entries.map(change) };
+    expect(serialize(shuffled, keys).toString()).toBe(text);
   }
 });
