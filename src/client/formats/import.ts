@@ -1,7 +1,7 @@
 import { VaultError } from "../../base/errors.js";
 import { decodeText } from "../../base/text.js";
 import { listNames } from "../../vault/secrets/names.js";
-import { type Assignment, Collector } from "./import/collector.js";
+import { Collector } from "./import/collector.js";
 import { readDotenv } from "./import/dotenv.js";
 import { refuseEncrypted } from "./import/encrypted.js";
 import { readEnvenc } from "./import/envenc.js";
@@ -44,20 +44,21 @@ export async function readSecrets(bytes: Uint8Array, options: ImportOptions): Pr
 
 /** What several files give together. The later wins, and with `expand` each may refer to the others. */
 export function combine(files: readonly Collector[], expand?: ImportOptions["expand"]): Imported {
-  const all = new Map<string, Assignment>();
+  const secrets = new Map<string, string>();
   const warnings = files.flatMap((file) => {
-    const own = [...file.assignments.values()];
-    const replaced = own.flatMap(({ name, value }) => ((all.get(name)?.value ?? value) === value ? [] : name));
-    for (const assignment of own) all.set(assignment.name, assignment);
+    const replaced: string[] = [];
+    for (const { name, value } of file.assignments.values()) {
+      if (file !== files[0] && (secrets.get(name) ?? value) !== value) replaced.push(name);
+      secrets.set(name, value);
+    }
     return [
       ...(expand ? [] : referenceWarnings(file.assignments)),
       ...file.warnings,
       ...(replaced.length > 0 ? [`${file.source} wins over an earlier file for ${listNames(replaced)}.`] : []),
     ];
   });
-  if (!expand) {
-    return { secrets: new Map([...all].map(([name, { value }]) => [name, value])), warnings };
-  }
+  if (!expand) return { secrets, warnings };
+  const all = new Map(files.flatMap((file) => [...file.assignments]));
   const expansion = expandOver(all.values(), expand.layers);
   const readings = [...expansion.readings];
   return {

@@ -92,7 +92,7 @@ async function importFiles(context: Context, paths: string[], flags: ImportFlags
   const layers = flags.expand ? (await chosen.call("list", {})).secrets : undefined;
   const { secrets: values, references, warnings } = combine(files, layers && { layers });
   warnings.forEach(warn);
-  const secrets = [...values].map(([name, value]) => ({
+  const secrets = Array.from(values, ([name, value]) => ({
     name,
     // It has been a string already, and memory of its own for each of many values is slow.
     value: new Secret(Buffer.from(value)),

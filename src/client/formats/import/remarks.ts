@@ -69,7 +69,8 @@ export class Remarks {
 
 /** For an import that expands nothing: a warning for each line of a dotenv file that a loader would expand. */
 export function referenceWarnings(file: ReadonlyMap<string, Assignment>): string[] {
-  return [...file.values()].flatMap(({ name, value, quote, source, line }) => {
+  const withDollar = [...file.values()].filter(({ value }) => value.includes("$"));
+  return withDollar.flatMap(({ name, value, quote, source, line }) => {
     if (quote === undefined) return [];
     const say = (problem: string): string => located(source, line, `the value of ${name} ${problem}`);
     if (quote === "'") {
