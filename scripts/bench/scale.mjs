@@ -8,7 +8,7 @@ import { check, median, round, table, verdict } from "./figures.mjs";
 import { checkout, dotenvOf, memoryOf, nameOf, PASSPHRASE, secretOf } from "./rig.mjs";
 
 const COUNTS = [1000, 10_000, 100_000];
-const RUNS = 3;
+const RUNS = 5;
 const MOST = COUNTS.at(-1);
 const LONGEST_WAIT_MS = 250;
 

@@ -10,7 +10,12 @@ const SMALL_HEAP_FLAGS = [
 ];
 
 /** While long work fills the heap, those would have V8 collect it over and over, for most of the time. */
-const BUSY_FLAGS = ["--no-optimize-for-size", "--semi-space-growth-factor=2", "--incremental-marking-hard-trigger=0"];
+const BUSY_FLAGS = [
+  "--no-optimize-for-size",
+  "--turbo-inlining",
+  "--semi-space-growth-factor=2",
+  "--incremental-marking-hard-trigger=0",
+];
 
 /** V8's defaults suit a server that has memory to spare. The daemon runs all day beside the user's work. */
 export function keepHeapSmall(): void {
