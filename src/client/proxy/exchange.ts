@@ -42,7 +42,7 @@ export function mapHeaders(raw: readonly string[], change: (name: string, value:
 /** One server may stand for many sites, and goes by `Host` to choose among them. */
 function checkHost({ request, target }: Exchange): void {
   const [, host, ...more] = mapHeaders(request.rawHeaders, (name, value) => (name === "host" ? value : undefined));
-  const named = parseAddress(host ?? "");
+  const named = host === spellAddress(target) ? target : parseAddress(host ?? "");
   if (named && more.length === 0 && spellAddress(named) === spellAddress(target)) return;
   throw new Refusal(`A request to ${spellAddress(target)} was not sent: its Host header names something else.`);
 }

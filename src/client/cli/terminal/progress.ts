@@ -27,7 +27,7 @@ async function withProgress<T>(call: () => Promise<T>): Promise<T> {
   let drawn = false;
   const timer = setInterval(() => {
     const elapsed = performance.now() - start;
-    if (elapsed < QUIET_MS || !isTerminal(2) || process.env.TERM === "dumb") return;
+    if (elapsed < QUIET_MS) return;
     const stage = latest && `: ${printable(latest.stage)}, ${Math.floor((100 * latest.done) / latest.total)}%`;
     draw(`Working${stage ?? ""} (${Math.floor(elapsed / 1000)} s)`);
     drawn = true;
@@ -43,6 +43,7 @@ async function withProgress<T>(call: () => Promise<T>): Promise<T> {
 
 /** Shows the progress of every request that this process makes from now on. */
 export function showProgress(): void {
+  if (!isTerminal(2) || process.env.TERM === "dumb") return;
   watcher.around = withProgress;
   watcher.report = noteProgress;
 }
