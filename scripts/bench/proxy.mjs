@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { check, interleave, median, percentile, round, table, verdict } from "./figures.mjs";
-import { memoryOf, secretOf } from "./rig.mjs";
+import { checkout, memoryOf, secretOf } from "./rig.mjs";
 
 const [BATCH, ROUNDS] = [300, 20];
 const BULK_MIB = 1024;
@@ -18,21 +18,42 @@ const server = require("https").createServer({ key: readFileSync("key.pem"), cer
   request.resume().on("end", () => response.end("ok"));
 }).listen(0, "127.0.0.1", () => console.log(server.address().port));`;
 
+/**
+ * The least that a proxy of this kind can do: it ends TLS, has one exchange with a process that only echoes, and passes
+ * the bytes on. It reads no HTTP, looks at no file, decrypts no value and logs nothing.
+ */
+const RELAY = `
+const [{ readFileSync }, net, tls] = ["fs", "net", "tls"].map((name) => require(name));
+if (process.send) net.createServer((socket) => socket.pipe(socket).on("close", () => process.exit())).listen("echo.sock", () => process.send(""));
+else require("child_process").fork(__filename).once("message", () => {
+  const echo = net.connect("echo.sock");
+  const relay = tls.createServer({ key: readFileSync("key.pem"), cert: readFileSync("cert.pem") }, (client) => {
+    const server = tls.connect({ host: "127.0.0.1", port: Number(process.argv[2]), servername: "localhost" }).setNoDelay();
+    client.setNoDelay().on("data", (request) => echo.once("data", () => server.write(request)).write("?"));
+    client.on("error", () => {}).on("close", () => server.destroy());
+    server.on("data", (response) => client.write(response)).on("close", () => client.destroy());
+  }).listen(0, "127.0.0.1", () => console.log(relay.address().port));
+});`;
+
 /** For each line that it reads, it prints the microseconds of a batch of requests, or the seconds of one large one. */
 const CLIENT = `
 const [url, Authorization] = [process.argv[2], "Bearer " + process.env.API_KEY];
 const sh = (line) => require("child_process").execSync(line, { encoding: "utf8" }).trim().split("\\n");
 const curl = 'curl -sSf -H "Authorization: Bearer $API_KEY" -w "%{time_total}\\\\n" ';
+const OpenAI = require(${JSON.stringify(join(checkout, "node_modules/openai"))});
+const openai = new OpenAI({ apiKey: process.env.API_KEY, baseURL: url, maxRetries: 0 });
+const batch = (request) => async () => {
+  const times = [];
+  while (times.length < ${BATCH}) {
+    const start = performance.now();
+    if ((await request()) !== "ok") throw new Error("refused");
+    times.push((performance.now() - start) * 1000);
+  }
+  return times;
+};
 const ways = {
-  async fetch() {
-    const times = [];
-    while (times.length < ${BATCH}) {
-      const start = performance.now();
-      if ((await (await fetch(url, { headers: { Authorization } })).text()) !== "ok") throw new Error("refused");
-      times.push((performance.now() - start) * 1000);
-    }
-    return times;
-  },
+  openai: batch(() => openai.get("/models")),
+  fetch: batch(async () => (await fetch(url, { headers: { Authorization } })).text()),
   // The first request opens the connection.
   curl: () => sh(curl + "'" + url + "/[0-${BATCH}]'").slice(1).map((line) => /^ok(.*)/.exec(line)[1] * 1e6),
   download: () => Number(sh(curl + "-o /dev/null " + url + "/down")),
@@ -59,30 +80,33 @@ export async function proxy(rig) {
   const certificate = "-subj /CN=localhost -addext subjectAltName=DNS:localhost -keyout key.pem -out cert.pem";
   rig.run("openssl", `req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 ${certificate}`.split(" "), { cwd });
   const server = converse(rig, process.execPath, [rig.script("server.cjs", SERVER)], cwd);
-  const host = `localhost:${await server()}`;
-  rig.vault(["set", "API_KEY", "--hosts", host], { cwd, input: secretOf(0) });
+  const port = await server();
+  rig.vault(["set", "API_KEY", "--hosts", `localhost:${port}`], { cwd, input: secretOf(0) });
   const trust = { NODE_EXTRA_CA_CERTS: join(cwd, "cert.pem"), CURL_CA_BUNDLE: join(cwd, "cert.pem") };
-  const command = ["--only", "API_KEY", "--", rig.script("client.cjs", CLIENT), `https://${host}`];
-  const [direct, proxied] = [[], ["--proxy"]].map((flags) =>
-    converse(rig, rig.bin, ["run", ...flags, ...command], cwd, trust),
-  );
+  const relay = converse(rig, process.execPath, [rig.script("relay.cjs", RELAY), port], cwd, trust);
+  const command = ["--only", "API_KEY", "--", rig.script("client.cjs", CLIENT)];
+  const client = (to, ...flags) =>
+    converse(rig, rig.bin, ["run", ...flags, ...command, `https://localhost:${to}`], cwd, trust);
+  const [direct, proxied, relayed] = [client(port), client(port, "--proxy"), client(await relay())];
 
   const rows = [];
-  for (const way of ["fetch", "curl"]) {
-    const samples = await interleave({ direct: () => direct(way), proxied: () => proxied(way) }, ROUNDS);
-    const [base, ours] = [samples.direct.flat(), samples.proxied.flat()];
-    const cells = (times) => [round(median(times)), round(percentile(times, 0.99))];
-    rows.push([
-      `\`${way}\``,
-      ...cells(base),
-      ...cells(ours),
-      round(median(ours) - median(base)),
-      verdict(median(ours) / median(base), 3),
-    ]);
+  for (const way of ["openai", "fetch", "curl"]) {
+    const contenders = {
+      direct: () => direct(way),
+      "the proxy": () => proxied(way),
+      "a bare relay": () => relayed(way),
+    };
+    const samples = await interleave(contenders, ROUNDS);
+    const base = median(samples.direct.flat());
+    for (const [route, batches] of Object.entries(samples)) {
+      const [usual, slow] = [median(batches.flat()), percentile(batches.flat(), 0.99)];
+      const ratio = route === "the proxy" ? verdict(usual / base, 3) : (usual / base).toFixed(2);
+      rows.push([`\`${way}\``, route, round(usual), round(slow), route === "direct" ? "" : ratio]);
+    }
   }
   table(
     `Through the proxy, on a warm connection (${(BATCH * ROUNDS).toLocaleString("en")} requests each)`,
-    ["Client", "Direct p50 µs", "p99", "Proxied p50 µs", "p99", "Added µs", "Ratio of p50"],
+    ["Client", "Route", "p50 µs", "p99 µs", "Ratio of p50"],
     rows,
   );
 
@@ -92,5 +116,5 @@ export async function proxy(rig) {
     bulk.push([way, ...speeds, round(memoryOf(proxied.child.pid, "VmHWM"))]);
   }
   table("1 GiB through the proxy", ["Way", "Direct MiB/s", "Proxied MiB/s", "Proxy's peak MiB"], bulk);
-  for (const { child } of [direct, proxied, server]) child.kill();
+  for (const { child } of [direct, proxied, relayed, relay, server]) child.kill();
 }
