@@ -20,6 +20,11 @@ const VAULT_FLAGS = new Map<string, "file" | "env">([
   ["--env", "env"],
 ]);
 
+/** Whether this may be a list of environments. Those are read side by side, which only a client does. */
+export function mayBeSeveral(env = ""): boolean {
+  return /[,\s]/.test(env);
+}
+
 /** Anything in the least unusual is left to the full parser. */
 export function parseEveryday(args: readonly string[]): Everyday | undefined {
   const words: string[] = [];
@@ -37,7 +42,7 @@ export function parseEveryday(args: readonly string[]): Everyday | undefined {
   }
   const [choice, ...layers] = choices.length > 0 ? choices : withDefaults({});
   const [command, ...operands] = words;
-  if (!choice || !command || layers.length > 0 || /[,\s]/.test(choice.env ?? "")) return undefined;
+  if (!choice || !command || layers.length > 0 || mayBeSeveral(choice.env)) return undefined;
   const program = at < args.length ? args.slice(at + 1) : undefined;
   return { command, operands, program, choice: local === false ? { ...choice, local } : choice };
 }

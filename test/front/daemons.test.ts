@@ -85,7 +85,7 @@ describe.skipIf(lacksFront())("the front", () => {
     const box = await sandbox().unlocked({ A: "value", LARGE: "x".repeat(500_000) });
     const env = { ...withoutNode(box), FRONT: front() };
     const piped = await box.shell('"$FRONT" get LARGE | head -c 1; echo " ${PIPESTATUS[0]}"', { env });
-    expect(await box.shell('"$FRONT" get LARGE | wc -c', { env })).toMatchObject({ stdout: "500000\n", stderr: "" });
+    expect((await box.shell('"$FRONT" get LARGE', { env })).stdout).toBe("x".repeat(500_000));
     expect(piped).toMatchObject({ stdout: "x 141\n", stderr: "" });
     const [native, node] = [
       await box.shell(`'${front()}' get A > /dev/full`),

@@ -2,7 +2,7 @@ import { dirname } from "node:path";
 import { ResponseError } from "vscode-jsonrpc/node";
 import { type Secret, wipeAll } from "../../base/secret.js";
 import type { Everyday } from "../../project/everyday.js";
-import { isPlain, parseEveryday, runLabel } from "../../project/everyday.js";
+import { isPlain, mayBeSeveral, parseEveryday, runLabel } from "../../project/everyday.js";
 import { answerPrompt, isUnchanged, UNCHANGED } from "../../project/hook/answer.js";
 import { DIALECTS } from "../../project/hook/dialects.js";
 import { locateVault, passedOver } from "../../project/locate.js";
@@ -86,8 +86,7 @@ function commandJob(daemon: Services, invocation: Invocation): Job | undefined {
 function promptJob({ sessions }: Services, invocation: Invocation, shell: string): Job | undefined {
   const dialect = DIALECTS.get(shell);
   // Several vaults side by side are resolved by a client, which does not wipe what it has read.
-  if ((!dialect && shell !== UNCHANGED) || /[,\s]/.test(invocation.variables.get("ENV_VAULT_ENV") ?? ""))
-    return undefined;
+  if ((!dialect && shell !== UNCHANGED) || mayBeSeveral(invocation.variables.get("ENV_VAULT_ENV"))) return undefined;
   const there = <T>(look: () => T): T => within(invocation, look);
   const [token = ""] = invocation.words;
   const statusOf = (file: string) => sessions.status(file);

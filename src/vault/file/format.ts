@@ -56,6 +56,8 @@ function endOfFile(checksum: string, mac: string): Buffer {
   return Buffer.from(`  "checksum": "${checksum}",\n  "mac": "${mac}"\n}\n`);
 }
 
+const END_BYTES = endOfFile("0".repeat(64), "0".repeat(64)).length;
+
 /** The bytes of the file that holds `document`. Refuses one that could not be read back. */
 export function serialize(document: Document, keys: Keys): Buffer {
   return atOnce(serializing(document, keys));
@@ -69,12 +71,12 @@ export function* serializing(document: Document, keys: Keys, before?: Document):
   }
   yield* checkReadable(document, before?.entries ?? []);
   const parts = yield* canonicalParts(document, "writing");
-  const checksum = yield* digest(parts);
-  const bytes = Buffer.concat([...parts, endOfFile(checksum, keys.mac(checksum))]);
-  if (bytes.length > MAX_FILE_BYTES) {
-    throw new VaultError("INVALID", `The vault file would be ${bytes.length} bytes. The limit is 256 MiB.`);
+  const size = parts.reduce((sum, part) => sum + part.length, END_BYTES);
+  if (size > MAX_FILE_BYTES) {
+    throw new VaultError("INVALID", `The vault file would be ${size} bytes. The limit is 256 MiB.`);
   }
-  return bytes;
+  const checksum = yield* digest(parts);
+  return Buffer.concat([...parts, endOfFile(checksum, keys.mac(checksum))]);
 }
 
 /** The error for a vault of ours that cannot be trusted. */
