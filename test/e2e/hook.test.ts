@@ -99,6 +99,8 @@ test("bash leaves alone a variable that would evaluate its value, and keeps the 
   const { enter, variables } = await openShell(box, "bash", { PROMPT_COMMAND: "last=$?" });
   expect(await enter(`declare -i COUNT; MINE=own; cd ${box.dir}`)).toContain("Skipped COUNT: it is no plain variable");
   expect(await enter("sh -c 'exit 7'\recho saw $last.")).toContain("saw 7.");
+  const strict = await enter("trap 'echo trap$?' ERR; set -e; sh -c 'exit 8' && :\recho saw $last.; set +e");
+  expect([strict.includes("saw 8."), strict.includes("trap8")]).toEqual([true, false]);
   expect(await enter("cd\recho $MINE.")).toContain("own.");
   expect(await variables()).not.toHaveProperty("MINE");
   expect(() => box.read("ran")).toThrow("ENOENT");

@@ -72,7 +72,8 @@ __env_vault_hook() {
   [[ -z $__env_vault_options ]] || set -"$__env_vault_options"
   { return "$__env_vault_status"; } 2>/dev/null
 }
-[[ \${PROMPT_COMMAND[*]-} == *__env_vault_hook* ]] || PROMPT_COMMAND=__env_vault_hook\${PROMPT_COMMAND:+$'\\n'$PROMPT_COMMAND}
+# Left of &&, the status that it hands on neither trips set -e nor runs a trap on ERR.
+[[ \${PROMPT_COMMAND[*]-} == *__env_vault_hook* ]] || PROMPT_COMMAND='__env_vault_hook && :'\${PROMPT_COMMAND:+$'\\n'$PROMPT_COMMAND}
 `;
 
 const ZSH = `# env-vault's hook for zsh. In ~/.zshrc: eval "$(env-vault hook zsh)"
