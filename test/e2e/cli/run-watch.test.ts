@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, rmSync } from "node:fs";
+import { copyFileSync, existsSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
@@ -60,6 +60,31 @@ test("--watch follows every layer, folds a burst, leaves the relock alone and ou
     "env-vault: B changed; C was added. Restarting.",
     "env-vault: B changed; C was removed while the vault was locked. Restarting.",
   ]);
+});
+
+test("--watch follows a base that is a link, and tells when its own vault is another one now", async () => {
+  const box = await sandbox().unlocked({ A: "one" }, ["-e", "one"]);
+  await box.unlocked({ A: "two" }, ["-e", "two"]);
+  await box.unlocked({}, ["-e", "top"]);
+  const turn = (link, target) => {
+    symlinkSync(target, join(box.dir, "link"));
+    renameSync(join(box.dir, "link"), join(box.dir, link));
+  };
+  copyFileSync(join(box.dir, ".env.one.vault"), join(box.dir, "base.vault"));
+  await box.ok(["extend", "-e", "top", "base.vault"]);
+  turn("base.vault", ".env.one.vault");
+  turn(".env.vault", ".env.top.vault");
+  const child = box.start(["run", "--watch", "--", "sh", "-c", "echo $A; exec sleep 500"]);
+  await lastLine(child, "stdout", "one");
+  turn("base.vault", ".env.two.vault");
+  await lastLine(child, "stdout", "two");
+  turn(".env.vault", ".env.one.vault");
+  await lastLine(child, "stderr", expect.stringMatching(/Not restarting: The vault here is now .*one\.vault/));
+  turn(".env.vault", ".env.top.vault");
+  await set(box, "A", "own", "-e", "top");
+  await lastLine(child, "stdout", "own");
+  child.kill("SIGTERM");
+  expect(lines((await child.done).stdout)).toEqual(["one", "two", "own"]);
 });
 
 test("--watch ends the whole tree, by force if need be, and ends as its command does, also with no daemon", async () => {

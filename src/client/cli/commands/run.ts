@@ -97,7 +97,7 @@ async function run(context: Context, command: string[], flags: RunFlags): Promis
   // Under --watch and --proxy our connections stay open, and could later be taken for the caller's descriptors.
   const descriptors = inheritedDescriptors();
   const layers = await context.layers();
-  const changes = flags.watch ? new Changes(layers, context.options.local !== false) : undefined;
+  const changes = flags.watch ? new Changes(layers, context.chosen.all, context.options.local !== false) : undefined;
   const proxying = flags.proxy || flags.proxyStrict ? new Proxying(layers, flags) : undefined;
   const selected = await (proxying?.select({ parts }) ?? selectValues(layers, names, { parts }));
   warnOfFallback(context.chosen.all[0] ?? {}, selected.top);
