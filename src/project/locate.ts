@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { VaultError } from "../base/errors.js";
 import { splitList } from "../base/list.js";
 import { dataFolder } from "../system/folders.js";
-import { linkStatsOf, statsOf } from "../system/one-look.js";
+import { isThere, linkStatsOf, statsOf } from "../system/one-look.js";
 import { variable, workingFolder } from "../system/surroundings.js";
 import { likelyVaultPath } from "../vault/file/path.js";
 
@@ -50,14 +50,6 @@ function checkOwner(path: string): void {
   const owners = [linkStatsOf(path)?.uid, statsOf(path)?.uid ?? 0].map(Number);
   if (uid === undefined || owners.every((owner) => owner === uid || owner === 0)) return;
   throw new VaultError("DENIED", `${path} belongs to another user. If you trust it, name it with --file.`);
-}
-
-function isThere(path: string): boolean {
-  try {
-    return linkStatsOf(path) !== undefined;
-  } catch {
-    return false;
-  }
 }
 
 /** The nearest `.env.vault`, or `.env.NAME.vault`, whatever `ENV_VAULT_FILE` and `ENV_VAULT_ENV` say. */

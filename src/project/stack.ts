@@ -5,7 +5,7 @@ import { VaultError } from "../base/errors.js";
 import { exists, statsOf } from "../system/one-look.js";
 import { readDocument, readExtends } from "../vault/file/load.js";
 import { likelyVaultPath, realVaultPath } from "../vault/file/path.js";
-import { localLayerOf, ownerOf } from "./local-layer.js";
+import { hasLocalLayer, localLayerOf, ownerOf } from "./local-layer.js";
 import { environmentOf, PROJECT_VAULT } from "./locate.js";
 
 const MAX_BASES = 16;
@@ -42,7 +42,12 @@ export function stackOf(path: string, local = true, extendsOf: (path: string) =>
   add(top, [top]);
   return [...shared].flatMap((vault) => {
     const layer = localLayerOf(vault);
-    if (!(local || layer === path) || !exists(layer)) return [vault];
+    if (!(local || layer === path) || !hasLocalLayer(vault)) return [vault];
+    if (!exists(layer))
+      throw new VaultError(
+        "NO_VAULT",
+        `The local layer ${layer} is a link that leads to no file. Mend it, or remove it.`,
+      );
     checkLayerOwner(layer, top);
     return [vault, layer];
   });

@@ -41,10 +41,15 @@ export const statsOf = oncePerLook((path): BigIntStats | undefined => {
 
 export const realPathOf = oncePerLook((path) => realpathSync.native(path));
 
-export function exists(path: string): boolean {
+function isFound(look: typeof statsOf, path: string): boolean {
   try {
-    return statsOf(path) !== undefined;
+    return look(path) !== undefined;
   } catch {
     return false;
   }
 }
+
+export const exists = (path: string): boolean => isFound(statsOf, path);
+
+/** Like {@link exists}, but a link that leads nowhere counts. */
+export const isThere = (path: string): boolean => isFound(linkStatsOf, path);

@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
 import { VaultError } from "../../base/errors.js";
 import { commandsOn, reworded } from "../../project/advice.js";
 import { type Selected, selectLayers } from "../../project/layers.js";
-import { localLayerOf } from "../../project/local-layer.js";
+import { hasLocalLayer } from "../../project/local-layer.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { splitEnvironments, withDefaults } from "../../project/locate.js";
 import { asVariable } from "../../system/environment.js";
@@ -76,7 +75,7 @@ async function openLayer(choice: VaultChoice, options: LoadEnvOptions): Promise<
     backend = await throughDaemon(choice, options);
     await backend.call("status", {});
     // A daemon of the first release refuses this where there is a local layer.
-    if (existsSync(localLayerOf(backend.file))) await backend.call("list", { only: [] });
+    if (hasLocalLayer(backend.file)) await backend.call("list", { only: [] });
     return backend;
   } catch {
     await backend?.close();

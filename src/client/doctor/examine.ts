@@ -7,9 +7,11 @@ import { plainly, wordStep } from "../../base/next-step.js";
 import { commandsOn } from "../../project/advice.js";
 import type { VaultChoice } from "../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../project/locate.js";
+import { stackOf } from "../../project/stack.js";
 import { configFolder, dataFolder, stateFolder } from "../../system/folders.js";
 import { loadNative } from "../../system/native.js";
 import { readDocument } from "../../vault/file/load.js";
+import { realVaultPath } from "../../vault/file/path.js";
 import { isFrontOn, whyNoCompiler, whyNoFront } from "../front/install.js";
 import { projectVaults } from "../git/status.js";
 import { durationSetting, readSetting } from "../settings/settings.js";
@@ -92,6 +94,14 @@ function frontFinding(): Finding {
   return skipped(`${off}, so every command starts Node. ${fix}`);
 }
 
+function readAbout(path: string): Header {
+  try {
+    return readDocument(path);
+  } catch (error) {
+    throwAbout(path, error);
+  }
+}
+
 /** Runs every check. None needs a key, asks a question or starts the daemon. */
 export async function examine(installation: Installation): Promise<Check[]> {
   let header: Header | undefined;
@@ -99,11 +109,8 @@ export async function examine(installation: Installation): Promise<Check[]> {
   const vaultFinding = (): Finding => {
     path = locateVault(installation.choice());
     if (path === personalVaultPath() && !existsSync(path)) return skipped("There is none yet: `env-vault init`.");
-    try {
-      header = readDocument(path);
-    } catch (error) {
-      throwAbout(path, error);
-    }
+    header = readAbout(path);
+    for (const layer of stackOf(realVaultPath(path))) if (layer !== realVaultPath(path)) readAbout(layer);
     return process.platform === "win32" ? ok(`${path} is well formed.`) : vaultPrivacy(path);
   };
   return [

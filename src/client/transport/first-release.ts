@@ -1,8 +1,7 @@
 // A daemon of the first release knows format 1 alone, and nothing of references or of the layers around a vault.
 
-import { existsSync } from "node:fs";
 import { hasCode, VaultError } from "../../base/errors.js";
-import { localLayerOf } from "../../project/local-layer.js";
+import { hasLocalLayer } from "../../project/local-layer.js";
 import type { Unlocking } from "../../protocol/events.js";
 import type { Method, Params, Result } from "../../protocol/methods.js";
 import type { Connection } from "./connection.js";
@@ -74,7 +73,7 @@ export async function callFirstRelease<M extends Method>(
 ): Promise<Result<M>> {
   // It would answer from the shared vault alone.
   const isLayered = ["get", "getMany", "list", "has", "grant"].includes(method);
-  if (isLayered && withLocal && vault && existsSync(localLayerOf(vault))) throw tooOld("local layers");
+  if (isLayered && withLocal && vault && hasLocalLayer(vault)) throw tooOld("local layers");
   if ("passive" in params && params.passive) throw tooOld("how to read without postponing the relock");
   if ("pins" in params && params.pins) throw tooOld("ENV_VAULT_TRUST");
   if ("headers" in params && params.headers) throw tooOld("age plugins");

@@ -1,6 +1,5 @@
-import { existsSync } from "node:fs";
 import { throwAbout, VaultError } from "../../base/errors.js";
-import { localLayerOf, ownerOf } from "../../project/local-layer.js";
+import { hasLocalLayer, ownerOf } from "../../project/local-layer.js";
 import type { Unlocking } from "../../protocol/events.js";
 import type { Params } from "../../protocol/methods.js";
 import type { Subject } from "../../session/subject.js";
@@ -75,7 +74,7 @@ async function unlockLayers(
     } catch (error) {
       if (isNeeded) throwAbout(path, error);
     }
-    if (!status.layers && !existsSync(localLayerOf(path))) return unlocked;
+    if (!status.layers && !hasLocalLayer(path)) return unlocked;
   }
 }
 

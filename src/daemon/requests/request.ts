@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { VaultError } from "../../base/errors.js";
 import type { Pace } from "../../base/slices.js";
-import { localLayerOf, ownerOf } from "../../project/local-layer.js";
+import { hasLocalLayer, ownerOf } from "../../project/local-layer.js";
 import type { AuditEntry, Protections } from "../../protocol/events.js";
 import type { Sessions } from "../../session/sessions.js";
 import type { Subject } from "../../session/subject.js";
@@ -68,7 +67,7 @@ export function subjectOf(request: Request): Subject {
   const path = vaultOf(request);
   if (local !== undefined && typeof local !== "boolean")
     throw new VaultError("INVALID", '"local" must be true or false.');
-  if (grant?.local && local === false && existsSync(localLayerOf(path))) {
+  if (grant?.local && local === false && hasLocalLayer(path)) {
     throw new VaultError("DENIED", "This grant serves a local layer. Ask for one that was made with --no-local.");
   }
   return { path, local: grant ? grant.local : local };

@@ -1,7 +1,7 @@
 // What a shell's prompt finds, as far as that can be told without a value.
 
 import type { VaultState } from "../../protocol/events.js";
-import { statsOf } from "../../system/one-look.js";
+import { linkStatsOf, statsOf } from "../../system/one-look.js";
 import { realVaultPath } from "../../vault/file/path.js";
 import { loadVaultFile } from "../../vault/file/read-ahead.js";
 import { commandsOn } from "../advice.js";
@@ -20,7 +20,7 @@ export function projectVaultsHere(): string[] {
 }
 
 function stampOf(path: string): string {
-  const stats = statsOf(path);
+  const stats = statsOf(path) ?? linkStatsOf(path);
   return stats ? [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join() : "";
 }
 

@@ -1,5 +1,5 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the lines of .env files
-import { mkdirSync } from "node:fs";
+import { mkdirSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { sandbox, WITH_PASSPHRASE } from "../../support/sandbox.js";
@@ -43,4 +43,21 @@ test("an environment that leaves out the package, or the root's own, says so and
   expect((await box.run(PRODUCTION, web)).stderr).toContain("does not extend");
   await box.ok(["extend", "default", "-e", "production"], web);
   expect(await box.run(PRODUCTION, web)).toMatchObject({ stdout: "A=a\nHOST=prod\nURL=https://prod/w\n", stderr: "" });
+});
+
+test("a local layer that is a link to no file is an error, and not the shared value", async () => {
+  const box = await sandbox().unlocked({ A: "shared" });
+  await box.ok(["set", "A", "--local"], { input: "mine" });
+  const [layer, kept] = [join(box.dir, ".env.vault.local"), join(box.root, "kept")];
+  renameSync(layer, kept);
+  const refusal = { stdout: "", stderr: expect.stringContaining("leads to no file") };
+  for (const target of [join(box.root, "gone"), layer]) {
+    symlinkSync(target, layer);
+    for (const args of [["get", "A"], ["export"], ["list"]]) expect(await box.run(args)).toMatchObject(refusal);
+    expect(await box.ok(["get", "A", "--no-local"])).toBe("shared");
+    expect(await box.run(["doctor"])).toMatchObject({ code: 1, stdout: refusal.stderr });
+    rmSync(layer);
+  }
+  symlinkSync(kept, layer);
+  expect(await box.ok(["get", "A"])).toBe("mine");
 });

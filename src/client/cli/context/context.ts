@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
 import { dirname, isAbsolute } from "node:path";
 import { throwAbout, VaultError } from "../../../base/errors.js";
 import { commandsOn } from "../../../project/advice.js";
-import { localLayerOf, ownerOf } from "../../../project/local-layer.js";
+import { hasLocalLayer, localLayerOf, ownerOf } from "../../../project/local-layer.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { locateVault, personalVaultPath } from "../../../project/locate.js";
 import { GRANT_REFUSAL } from "../../../protocol/failure.js";
@@ -119,7 +118,7 @@ export class Context {
       throw new VaultError("INVALID", `${owner.file} is yours alone, so it has no local layer. Leave out --local.`);
     }
     const file = localLayerOf(owner.file);
-    if (existsSync(file)) return { file };
+    if (hasLocalLayer(owner.file)) return { file };
     if (!create) {
       throw new VaultError(
         "NO_VAULT",
