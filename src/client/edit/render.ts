@@ -64,5 +64,6 @@ export function render(
   const body = sorted.flatMap((lines, at) =>
     lines.length === 1 && sorted[at - 1]?.length === 1 ? lines : ["", ...lines],
   );
-  return `${[...[...heading, ...GUIDE].map(remark), ...body].join("\n")}\n`;
+  // On a line that is opened below a comment, vim goes on with the comment.
+  return `${[...[...heading, ...GUIDE].map(remark), ...(body.length > 0 ? body : [""])].join("\n")}\n`;
 }

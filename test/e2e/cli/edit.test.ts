@@ -72,8 +72,10 @@ test("edit keeps what others did meanwhile, and works on one layer", async () =>
     expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining("A changed in the vault meanwhile") });
   }
 
+  for (const editor of ["exit 1", ":", ': >"$1"']) await box.run(["edit", "--local"], script(box, editor));
+  expect(readdirSync(box.dir).filter((name) => /local|gitignore/.test(name))).toEqual([]);
   const local = await box.run(["edit", "--local"], script(box, 'grep -v "^##" "$1"; echo A=local >>"$1"'));
-  expect(local).toMatchObject({ code: 0, stdout: "", stderr: expect.stringContaining("Not shown: A, B, C from") });
+  expect(local).toMatchObject({ code: 0, stdout: "\n", stderr: expect.stringContaining("Not shown: A, B, C from") });
   const shared = await box.ok(["edit"], script(box, 'cat "$1"'));
   expect(shared).toMatch(/Not shown: A from .env.vault.local, which wins.*edit --local[\s\S]*\nA=theirs\n/);
   expect(await box.ok(["get", "A"])).toBe("local");

@@ -1,6 +1,10 @@
 import { isAbsolute } from "node:path";
-import { VaultError } from "../../../base/errors.js";
+import { hasCode, VaultError } from "../../../base/errors.js";
+import { hasLocalLayer, localLayerOf } from "../../../project/local-layer.js";
+import type { VaultChoice } from "../../../project/locate.js";
 import { GRANT_REFUSAL } from "../../../protocol/failure.js";
+import { type Caller, policyOf } from "../../../protocol/methods.js";
+import type { SecretInfo } from "../../../vault/info.js";
 import { checkName, listNames } from "../../../vault/secrets/names.js";
 import { chooseEditor, type Editor, editContent } from "../../edit/editor.js";
 import { describeChange } from "../../edit/plan.js";
@@ -37,14 +41,47 @@ function authorAt({ user: { interactive } }: Context, editor: Editor, file: stri
   };
 }
 
+/** The file to edit, and what all of its layers give together. */
+interface Edited {
+  vault: Caller;
+  listed(): Promise<SecretInfo[]>;
+}
+
+/** A local layer that is made only when there is something to store in it. */
+async function layerToCome(context: Context): Promise<Edited> {
+  const owner = await context.unlockedVault("edit");
+  const file = localLayerOf(owner.file);
+  const call: Caller["call"] = async (method, params) => {
+    if (policyOf(method).repeatable && !hasLocalLayer(owner.file)) return { secrets: [] } as never;
+    return (await context.vault({ ...(await context.target({ create: true })), local: false })).call(method, params);
+  };
+  return {
+    vault: { file, call },
+    listed: async () => (await owner.list()).map((info) => ({ ...info, layer: info.layer ?? owner.file })),
+  };
+}
+
+async function open(context: Context): Promise<Edited> {
+  let choice: VaultChoice;
+  try {
+    choice = await context.target();
+  } catch (error) {
+    if (hasCode(error, "NO_VAULT")) return layerToCome(context);
+    throw error;
+  }
+  return {
+    vault: await context.vault({ ...choice, local: false }),
+    listed: async () => (await context.vault(choice)).list(),
+  };
+}
+
 async function edit(context: Context, name: string | undefined, { yes }: { yes?: boolean }): Promise<void> {
   if (name !== undefined) checkName(name);
   const editor = chooseEditor(context.user.interactive);
   if (context.options.daemon) refuseFirstRelease(await context.daemon(), "the write that `edit` makes");
-  const choice = await context.target({ create: true });
-  const vault = await context.vault({ ...choice, local: false });
+  const { vault, listed } = await open(context);
   if (!isAbsolute(vault.file)) throw new VaultError("DENIED", GRANT_REFUSAL);
-  const unshown = describeUnshown(vault.file, await (await context.vault(choice)).list(), name);
+  const unshown = describeUnshown(vault.file, await listed(), name);
   unshown.forEach(notify);
   const heading = [`Editing ${name === undefined ? "" : `${name} in `}${vault.file}`, ...unshown];
   const changes = await editVault(vault, name, heading, authorAt(context, editor, vault.file, yes));
