@@ -37,7 +37,7 @@ function writeNow(fd: number, bytes: Uint8Array): number {
 
 /**
  * A connection that reads into a buffer of ours: Node's accepted sockets free theirs unwiped. Most bring one request
- * and go with its reply, so only those that stay get a `Socket`, which costs as much as the answer.
+ * and go with its reply, so only those that are read on get a `Socket`, which costs as much as the answer.
  */
 export class Accepted {
   readonly #handle: Handle;
@@ -62,7 +62,7 @@ export class Accepted {
     handle.onread = () => {
       handle.readStop();
       this.#take(handle.bytesRead);
-      setImmediate(() => this.#closed || this.#stay());
+      if (!this.#paused && !this.#closed) this.#stay();
     };
     handle.useUserBuffer(readBuffer);
     handle.readStart();
@@ -79,8 +79,10 @@ export class Accepted {
 
   /** Stops reading, or reads on. */
   pause(paused: boolean): void {
-    if (paused !== this.#paused) this.#socket?.[paused ? "pause" : "resume"]();
+    if (paused === this.#paused) return;
     this.#paused = paused;
+    if (paused) this.#socket?.pause();
+    else this.#stay().resume();
   }
 
   close(): void {

@@ -200,7 +200,7 @@ export class Channel {
     }
     if (this.#ended && this.idle) {
       this.close();
-    } else if (this.#waiting.length > 0) {
+    } else if (this.#ended || this.#waiting.length > 0) {
       this.#socket.pause(true);
       this.#stopReadTimer();
     } else {
@@ -246,7 +246,7 @@ export class Channel {
       this.#discard(body);
       this.#inFlight--;
       // Later, since a run of notifications would otherwise nest one call deeper for each.
-      queueMicrotask(() => this.#pump());
+      void Promise.resolve().then(() => this.#pump());
     });
   }
 

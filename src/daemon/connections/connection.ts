@@ -68,8 +68,8 @@ export class Connection {
   }
 
   async #answerFront(reply: Promise<Secret>): Promise<void> {
-    this.channel.sendBytes(await reply);
     this.channel.finish();
+    this.channel.sendBytes(await reply);
   }
 
   notify(method: string, params: object): void {
