@@ -5,7 +5,8 @@
 step_other_nodes() {
   local version file files
   local few=(test/daemon/hardening/heap.test.ts test/e2e/{hardening,quick-path,descriptors,proxy-fetch}.test.ts)
-  local more=(test/e2e/{main-flow,memory}.test.ts test/daemon/connections/bad-clients.test.ts)
+  few+=(test/daemon/connections/bad-clients.test.ts)
+  local more=(test/e2e/{main-flow,memory}.test.ts)
   # Vitest takes these as filters, and says nothing of one that matches no file.
   for file in "${few[@]}" "${more[@]}"; do [[ -f $file ]] || fail "$file does not exist."; done
   for version in "${NODE_VERSIONS[@]}"; do

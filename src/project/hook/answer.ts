@@ -22,12 +22,10 @@ export interface Prompt {
   /** The way to a vault in the daemon. Undefined where none runs. */
   open: ((file: string) => Caller) | undefined;
   /** The state of a vault, where that can be had without a request, which would look at every other vault too. */
-  statusOf?(file: string): Status;
+  statusOf?(file: string): Omit<VaultStatus, "others">;
   /** Runs `look` in the shell's folder, with its variables. */
   there<T>(look: () => T): T;
 }
-
-type Status = Omit<VaultStatus, "others">;
 
 interface Outcome {
   values?: [string, Uint8Array][];
@@ -38,10 +36,6 @@ interface Outcome {
 
 /** Every program that the shell starts has to carry them, and none starts if they are too large. */
 const [MAX_VARIABLES, MAX_BYTES] = [2000, 256 * 1024];
-
-function statesIn(status: Status): LayerState[] {
-  return status.layers ?? [status];
-}
 
 async function load(vaults: Caller[], infos: SecretInfo[], dialect: Dialect): Promise<Outcome> {
   const top = vaults.at(-1)?.file;
@@ -72,10 +66,11 @@ async function look(prompt: Prompt): Promise<[facts: string, outcome: (dialect: 
   try {
     const files = there(projectVaultsHere);
     const vaults = open ? files.map((file) => open(file)) : [];
-    const layers = open
-      ? (statusOf ? files.map(statusOf) : await Promise.all(vaults.map((vault) => vault.call("status", {})))).flatMap(
-          statesIn,
-        )
+    const statuses = statusOf
+      ? files.map(statusOf)
+      : await Promise.all(vaults.map((vault) => vault.call("status", {})));
+    const layers: LayerState[] = open
+      ? statuses.flatMap((status) => status.layers ?? status)
       : files.flatMap((file) => knownStackOf(file, false)).map((vault) => ({ vault, locked: true, confirm: false }));
     const outcome = async (dialect: Dialect): Promise<Outcome> => {
       for (const { vault, locked } of layers) if (!locked) await readAhead(vault);

@@ -42,6 +42,7 @@ test("a client that breaks the protocol is told why and dropped, while another i
     ["", "No hello came"],
   ];
   const replies = Promise.all(cases.map(([bytes]) => untilDropped(box, bytes)));
+  expect(await untilDropped(box, "", { end: true })).toBe("");
   expect(await box.ok(["get", "A"])).toBe("value");
   for (const [index, reply] of (await replies).entries()) expect(reply).toContain(cases[index][1]);
   expect(await box.daemonPid()).toBe(pid);

@@ -1,6 +1,6 @@
 import { isAbsolute } from "node:path";
 import { hasCode, VaultError } from "../../../base/errors.js";
-import { hasLocalLayer, localLayerOf } from "../../../project/local-layer.js";
+import { hasLocalLayer, localLayerOf, ownerOf } from "../../../project/local-layer.js";
 import type { VaultChoice } from "../../../project/locate.js";
 import { GRANT_REFUSAL } from "../../../protocol/failure.js";
 import { type Caller, policyOf } from "../../../protocol/methods.js";
@@ -50,6 +50,7 @@ interface Edited {
 /** A local layer that is made only when there is something to store in it. */
 async function layerToCome(context: Context): Promise<Edited> {
   const owner = await context.unlockedVault("edit");
+  if (ownerOf(owner.file) !== undefined) throw new VaultError("INVALID", `${owner.file} is a local layer already.`);
   const file = localLayerOf(owner.file);
   const call: Caller["call"] = async (method, params) => {
     if (policyOf(method).repeatable && !hasLocalLayer(owner.file)) return { secrets: [] } as never;
