@@ -163,7 +163,8 @@ export function nameOnGrant(choice: VaultChoice): string | undefined {
 
 /** A package's `.env.vault` that goes unused, since the environment that was asked for lies further up, at `path`. */
 export function passedOver({ env, cwd }: VaultChoice, path: string): string | undefined {
+  if (env === undefined || dirname(path) === (cwd ?? workingFolder())) return undefined;
   const isBetween = (folder: string): boolean => folder.startsWith(dirname(path)) && folder !== dirname(path);
-  const folders = env === undefined ? [] : [...upward(cwd ?? workingFolder())].filter(isBetween);
+  const folders = [...upward(cwd ?? workingFolder())].filter(isBetween);
   return folders.map((folder) => join(folder, PROJECT_VAULT)).find(isThere);
 }

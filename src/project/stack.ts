@@ -64,10 +64,10 @@ export function knownStackOf(...args: Parameters<typeof stackOf>): string[] {
 
 /** For a package's environment at `path`: the same environment of each other folder whose `.env.vault` is in `layers`. */
 export function environmentsAbove(path: string, layers: readonly string[]): string[] {
-  if (environmentOf(basename(path)) === undefined) return [];
-  return layers.flatMap((layer) => {
+  const isElsewhere = (layer: string): boolean => dirname(layer) !== dirname(path) && basename(layer) === PROJECT_VAULT;
+  return layers.filter(isElsewhere).flatMap((layer) => {
     const sibling = likelyVaultPath(join(dirname(layer), basename(path)));
-    const isOther = basename(layer) === PROJECT_VAULT && sibling !== path && !layers.includes(sibling);
+    const isOther = environmentOf(basename(path)) !== undefined && sibling !== path && !layers.includes(sibling);
     return isOther && exists(sibling) && !knownStackOf(sibling, false).includes(path) ? sibling : [];
   });
 }

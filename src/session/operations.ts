@@ -156,6 +156,7 @@ function withKey(
   method: Operation | undefined,
   view: View,
   outer: Pace,
+  checked: Stack<Opened> | undefined,
 ): WithKey {
   const session = method ? sessions.use(subject.path, method) : sessions.require(subject.path).session;
   const paceWith = (check: () => void): Pace => ({
@@ -181,7 +182,11 @@ function withKey(
     },
     current: () => session.store.current(),
     held: () => sessions.held(subject.path),
-    stack: () => view(loadStack(subject, ({ path }) => sessions.opened(path, method))),
+    stack() {
+      if (!checked) return view(loadStack(subject, ({ path }) => sessions.opened(path, method)));
+      if (method) for (const { label } of checked.layers) sessions.use(label, method);
+      return checked;
+    },
     async update(change, answer) {
       let [before, after]: (Document | undefined)[] = [];
       try {
@@ -205,7 +210,10 @@ function withoutKey(sessions: Sessions, subject: Subject, view: View, pace: Pace
   return { own: () => load(subject), stack: () => view(loadStack(subject, load)), pace };
 }
 
-/** Runs one operation. A listing or a read takes the state of the files within the call, and a small one ends there. */
+/**
+ * Runs one operation. A listing or a read takes the state of the files within the call, and a small one ends there.
+ * With `checked`, a read is of that state, which the caller has taken within this tick.
+ */
 export function perform<M extends Operation>(
   sessions: Sessions,
   subject: Subject,
@@ -213,9 +221,10 @@ export function perform<M extends Operation>(
   params: Params<M>,
   view: View = same,
   pace: Pace = {},
+  checked?: Stack<Opened>,
 ): Result<M> | Promise<Result<M>> {
   const vault = policyOf(method).needsKey
-    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view, pace)
+    ? withKey(sessions, subject, readingOf(method, params)?.passive ? undefined : method, view, pace, checked)
     : withoutKey(sessions, subject, view, pace);
   // The table's type ties this to `needsKey`, which narrowing cannot follow.
   return HANDLERS[method](vault as never, params);

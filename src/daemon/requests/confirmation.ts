@@ -1,7 +1,7 @@
 import { VaultError } from "../../base/errors.js";
 import { findIn, hostsOf, type Stack } from "../../project/stack-reading.js";
 import type { Reading } from "../../protocol/methods/policy.js";
-import type { Subject, View } from "../../session/subject.js";
+import type { Subject } from "../../session/subject.js";
 import { loadStack, namesRead } from "../../session/subject.js";
 import type { Listing, Opened } from "../../vault/file/document.js";
 import { listNames } from "../../vault/secrets/names.js";
@@ -53,7 +53,7 @@ export function confirmRead(
   request: Request,
   subject: Subject,
   reading: Reading,
-  run: (view: View, stack: Stack<Listing>) => unknown,
+  run: (stack: Stack<Opened>) => unknown,
   approved = new Set<string>(),
 ): unknown {
   const all = loadStack(subject, ({ path }) => request.daemon.sessions.opened(path));
@@ -62,7 +62,7 @@ export function confirmRead(
   const isForHost = reading.host !== undefined;
   const question = asks ? nextQuestion(request, namesRead(stack, reading), approved, isForHost) : [];
   // Another process can replace a file even within this tick, so the answer comes from the state that was checked.
-  if (!question[0]) return run(() => stack as never, stack);
+  if (!question[0]) return run(stack);
   if (reading.passive)
     throw new VaultError("DENIED", "This read would have to be confirmed, and is passive.", { reason: "unconfirmed" });
   const { connection, daemon } = request;

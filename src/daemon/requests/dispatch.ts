@@ -10,7 +10,7 @@ import { isMethod, isOperation, type Method, policyOf, readingOf } from "../../p
 import { UnknownParameter } from "../../protocol/parse-params.js";
 import { perform } from "../../session/operations.js";
 import { namesRead } from "../../session/subject.js";
-import type { Listing } from "../../vault/file/document.js";
+import type { Listing, Opened } from "../../vault/file/document.js";
 import { isGlob, listNames, selector } from "../../vault/secrets/names.js";
 import type { Connection } from "../connections/connection.js";
 import type { Grant } from "../grants.js";
@@ -61,15 +61,15 @@ function serve<M extends Method>(request: Request, method: M, params: Params<M>,
   note();
   if (policy.needsKey) checkPins(request, subject);
   if (grant && typeof policy.grant === "object") refuseUncovered(grant, policy.grant.covers(params));
-  const run = (view = grant?.view): unknown =>
+  const run = (stack?: Stack<Opened>): unknown =>
     isOperation(method)
-      ? perform<Operation>(daemon.sessions, subject, method, params as never, view, request.pace)
+      ? perform<Operation>(daemon.sessions, subject, method, params as never, grant?.view, request.pace, stack)
       : CONTROLS[method as Exclude<Method, Operation>](request, params as never);
   const reading = readingOf(method, params);
   if (grant && reading?.unresolved) throw new VaultError("DENIED", "A grant serves resolved values only.");
   if (reading) {
-    return confirmRead(request, subject, reading, (view, stack) =>
-      andThen(run(view), (result) => {
+    return confirmRead(request, subject, reading, (stack) =>
+      andThen(run(stack), (result) => {
         noteRead(request, method, stack, reading);
         return result;
       }),
