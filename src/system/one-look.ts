@@ -2,27 +2,26 @@
 // asked once about each, so a request also sees each file in one state.
 import { type BigIntStats, lstatSync, realpathSync, statSync } from "node:fs";
 
-let isLooking = false;
-const memories: Map<string, unknown>[] = [];
+/** What each question has been answered in the look that is under way. It is made anew, so that it dies young. */
+let look: Map<unknown, Map<string, unknown>> | undefined;
 
 /** Runs `task`, which must change no file that it looks at. What comes after its first `await` is outside the look. */
 export function inOneLook<T>(task: () => T): T {
-  if (isLooking) return task();
-  isLooking = true;
+  if (look) return task();
+  look = new Map();
   try {
     return task();
   } finally {
-    isLooking = false;
-    for (const memory of memories) memory.clear();
+    look = undefined;
   }
 }
 
 /** Gives a function that calls `ask` once a look for each path. An error is not remembered. */
 export function oncePerLook<T>(ask: (path: string) => T): (path: string) => T {
-  const memory = new Map<string, T>();
-  memories.push(memory);
   return (path) => {
-    if (!isLooking) return ask(path);
+    if (!look) return ask(path);
+    const memory = look.get(ask) ?? new Map<string, unknown>();
+    look.set(ask, memory);
     if (!memory.has(path)) memory.set(path, ask(path));
     return memory.get(path) as T;
   };
