@@ -17,7 +17,7 @@ export function inOneLook<T>(task: () => T): T {
 }
 
 /** Gives a function that calls `ask` once a look for each path. An error is not remembered. */
-export function oncePerLook<T>(ask: (path: string) => T): (path: string) => T {
+function oncePerLook<T>(ask: (path: string) => T): (path: string) => T {
   return (path) => {
     if (!look) return ask(path);
     const memory = look.get(ask) ?? new Map<string, unknown>();
@@ -40,9 +40,9 @@ export const statsOf = oncePerLook((path): BigIntStats | undefined => {
 
 export const realPathOf = oncePerLook((path) => realpathSync.native(path));
 
-function isFound(look: typeof statsOf, path: string): boolean {
+function isFound(ask: typeof statsOf, path: string): boolean {
   try {
-    return look(path) !== undefined;
+    return ask(path) !== undefined;
   } catch {
     return false;
   }

@@ -110,7 +110,8 @@ export async function examine(installation: Installation): Promise<Check[]> {
     path = locateVault(installation.choice());
     if (path === personalVaultPath() && !existsSync(path)) return skipped("There is none yet: `env-vault init`.");
     header = readAbout(path);
-    for (const layer of stackOf(realVaultPath(path))) if (layer !== realVaultPath(path)) readAbout(layer);
+    const real = realVaultPath(path);
+    for (const layer of stackOf(real)) if (layer !== real) readAbout(layer);
     return process.platform === "win32" ? ok(`${path} is well formed.`) : vaultPrivacy(path);
   };
   return [

@@ -25,8 +25,8 @@ export function encodeInto(bytes: Uint8Array, out: Uint8Array, start: number): n
   return at;
 }
 
-/** Decodes padded base64 over itself. Gives the number of bytes, or undefined if it is malformed. */
-export function decodeInPlace(text: Uint8Array, start = 0, padded = text.length): number | undefined {
+/** Decodes the base64 from `start` up to `padded` over itself. Gives the number of bytes, or undefined if it is malformed. */
+export function decodeInPlace(text: Uint8Array, start: number, padded: number): number | undefined {
   if ((padded - start) % 4 !== 0) return undefined;
   let end = padded;
   while (end > start && end > padded - 2 && text[end - 1] === PAD) end--;
